@@ -1,0 +1,73 @@
+"""The `homegait` command. A subcommand's module is imported only when it runs, which keeps --help quick."""
+
+from importlib import import_module
+from typing import Any
+
+import click
+
+from homegait import __version__
+from homegait_edge.errors import UserError
+
+# Each name is a module of this package that defines `command`.
+SECTIONS = {
+    "Run": {
+        "demo": "Run the whole system on simulated homes",
+        "serve": "Run the hub",
+        "apply": "Register homes, residents and sensors from a site file",
+        "replay": "Play a recording through the agent, MQTT and the hub",
+    },
+    "Work on files, with no hub": {
+        "analyze": "Estimate walks from a recording",
+        "validate": "Compare recordings with reference walks",
+        "trend": "Find changes in a table of walking speeds",
+    },
+    "Study data": {
+        "sql": "Run a read-only query",
+        "export": "Write CSV, Parquet or FHIR",
+        "import": "Load clinic tests or walks from CSV",
+        "period": "Enter visitors, absences and pauses",
+        "calibrate": "Calibrate a sensor with timed walks",
+        "reprocess": "Estimate again from the raw frames",
+        "erase": "Erase a resident's or a home's data",
+    },
+    "Operate": {
+        "status": "Show the health of every home and sensor",
+        "server": "Make a server's secrets and certificates",
+        "enrol": "Admit a home and write the bundle for its Pi",
+        "revoke": "Withdraw a home's access to the broker",
+        "agent": "Pause, restart or configure a home's agent",
+        "reader": "Manage read-only SQL logins",
+        "user": "Manage dashboard logins",
+        "bench": "Measure this machine",
+    },
+}
+COMMANDS = [name for section in SECTIONS.values() for name in section]
+
+
+class LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return COMMANDS
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        module_name = "import_" if cmd_name == "import" else cmd_name
+        command: click.Command = import_module(f"homegait.cli.{module_name}").command
+        return command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for title, commands in SECTIONS.items():
+            with formatter.section(title):
+                formatter.write_dl([(name.ljust(9), summary) for name, summary in commands.items()])
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except UserError as error:
+            raise click.ClickException(str(error)) from None
+
+
+@click.group(cls=LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="homegait")
+def main() -> None:
+    """Walking speed, measured at home every day."""
