@@ -1,0 +1,77 @@
+"""Connections to PostgreSQL."""
+
+import re
+from collections.abc import AsyncIterator, Sequence
+from contextlib import asynccontextmanager
+from typing import Any
+
+import asyncpg
+from sqlalchemy import CursorResult, TextClause
+from sqlalchemy.exc import DBAPIError
+from sqlalchemy.exc import TimeoutError as PoolTimeoutError
+from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine, create_async_engine
+
+from homegait.store.migrate import migrate
+from homegait_edge.errors import UserError
+
+# What a statement may raise when the server is away or refuses it.
+DATABASE_ERRORS = (DBAPIError, PoolTimeoutError, OSError, asyncpg.PostgresError, asyncpg.InterfaceError)
+CONNECT_TIMEOUT_S = 10
+
+
+def cause(error: BaseException) -> str:
+    """One line, without the statement and its values, which may be health data."""
+    original = error.orig if isinstance(error, DBAPIError) and error.orig else error
+    return str(original.__cause__ or original).partition("\n")[0] or type(original).__name__
+
+
+def create_engine(url: str, application_name: str = "homegait") -> AsyncEngine:
+    if not re.match(r"postgres(ql)?(\+\w+)?://", url):
+        raise UserError("a database URL looks like postgresql://user:password@host:5432/name")
+    dsn = "postgresql://" + url.partition("://")[2]
+    settings = {
+        "application_name": application_name,
+        "search_path": "homegait",
+        "timezone": "UTC",
+        # Compiling a statement takes longer than any of ours runs.
+        "jit": "off",
+        # A hub whose machine has vanished must not keep its claims for long.
+        "tcp_keepalives_idle": "30",
+        "tcp_keepalives_interval": "10",
+        "tcp_keepalives_count": "3",
+    }
+
+    async def connect() -> Any:
+        return await asyncpg.connect(dsn, server_settings=settings, timeout=CONNECT_TIMEOUT_S)
+
+    return create_async_engine(
+        "postgresql+asyncpg://", async_creator=connect, hide_parameters=True, pool_size=8, max_overflow=8
+    )
+
+
+@asynccontextmanager
+async def open_database(url: str, application_name: str = "homegait") -> AsyncIterator[AsyncEngine]:
+    """An engine on a database that has been brought to this version's schema."""
+    engine = create_engine(url, application_name)
+    try:
+        try:
+            await migrate(engine)
+        except (*DATABASE_ERRORS, ValueError) as error:
+            place = url.partition("://")[2].rpartition("@")[2].partition("?")[0]
+            raise UserError(f"cannot use the database at {place}: {cause(error)}") from None
+        yield engine
+    finally:
+        await engine.dispose()
+
+
+async def execute_columns(
+    connection: AsyncConnection,
+    statement: TextClause,
+    names: str,
+    rows: Sequence[Sequence[Any]],
+    **scalars: Any,
+) -> CursorResult[Any]:
+    """Send many rows as one array a column, for a statement that unnests them."""
+    keys = names.split()
+    columns = zip(*rows, strict=True) if rows else [()] * len(keys)
+    return await connection.execute(statement, dict(zip(keys, columns, strict=True)) | scalars)

@@ -1,0 +1,73 @@
+"""Real servers for the tests: one PostgreSQL a process, with a fresh database for each test."""
+
+import asyncio
+import itertools
+import os
+
+import asyncpg
+import hypothesis
+import pytest
+
+from homegait.embedded.broker import EmbeddedBroker
+from homegait.installation import Installation
+from homegait.store.database import open_database
+
+hypothesis.settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=["too_slow"]
+)
+hypothesis.settings.load_profile("seeded")
+
+# A developer's own installation must never be the one that the tests write to.
+for variable in [name for name in os.environ if name.startswith("HOMEGAIT_")]:
+    del os.environ[variable]
+
+database_numbers = itertools.count()
+
+
+def run_to_end(coroutine):
+    # A loop of its own, because asyncio.run would unset the one that pytest-asyncio has made.
+    loop = asyncio.new_event_loop()
+    try:
+        return loop.run_until_complete(coroutine)
+    finally:
+        loop.close()
+
+
+async def execute(url, statement):
+    connection = await asyncpg.connect(url)
+    try:
+        await connection.execute(statement)
+    finally:
+        await connection.close()
+
+
+async def migrate(url):
+    async with open_database(url):
+        pass
+
+
+@pytest.fixture(scope="session")
+def postgres_url(tmp_path_factory):
+    """The server's first database, which is migrated once and then copied."""
+    with Installation(tmp_path_factory.mktemp("postgres")).postgres() as url:
+        run_to_end(migrate(url))
+        yield url
+
+
+@pytest.fixture
+def database_url(postgres_url):
+    server, name = postgres_url.rpartition("/")[0], f"test_{next(database_numbers)}"
+    run_to_end(execute(f"{server}/postgres", f"CREATE DATABASE {name} TEMPLATE homegait"))
+    return f"{server}/{name}"
+
+
+@pytest.fixture
+async def engine(database_url):
+    async with open_database(database_url) as engine:
+        yield engine
+
+
+@pytest.fixture
+def broker_url():
+    with EmbeddedBroker().running() as url:
+        yield url
