@@ -1,0 +1,1 @@
+"""Pictures of the evidence behind what was found."""
