@@ -1,0 +1,1 @@
+"""Steps and walking speed from a floor mat with 16 pressure strips."""

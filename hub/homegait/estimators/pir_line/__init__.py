@@ -1,0 +1,1 @@
+"""Walking speed from a line of passive infrared sensors on the ceiling."""
