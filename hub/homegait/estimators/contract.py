@@ -14,7 +14,7 @@ from homegait.readings import Events, Samples
 ReadingsT = TypeVar("ReadingsT", Samples, Events)
 SettingsT = TypeVar("SettingsT", bound=msgspec.Struct)
 
-# Empty at first. The hub stores it after each call, so it must be bounded and small: plain arrays, no objects.
+# Empty at first. The hub stores it after each call, so it must be bounded and small, and hold no objects.
 Memory: TypeAlias = Mapping[str, NDArray[Any]]
 
 

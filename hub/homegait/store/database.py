@@ -75,3 +75,8 @@ async def execute_columns(
     keys = names.split()
     columns = zip(*rows, strict=True) if rows else [()] * len(keys)
     return await connection.execute(statement, dict(zip(keys, columns, strict=True)) | scalars)
+
+
+def as_storable(message: str) -> str:
+    """A short form of text from outside that PostgreSQL will take: it refuses NUL and lone surrogates."""
+    return message[:300].replace("\0", "?").encode(errors="replace").decode()

@@ -10,38 +10,52 @@ from homegait.store.database import execute_columns
 
 Source = tuple[str, str]  # home, and the agent's name for the sensor
 
+STREAMS_PER_TURN = 16  # of one source, so that a flood of streams cannot fill a worker's turn
+
+_LOCK_KEY = "hashtextextended(home || '/' || source, 0)"
 # OFFSET 0 keeps the planner from trying locks before it has sorted; the outer LIMIT ends the trying.
-_CLAIM = text("""
+_CLAIM = text(f"""
     SELECT home, source FROM (
-        SELECT home, source FROM (
-            SELECT home, source, due_at FROM pending
-            WHERE due_at <= now() AND (CAST(:home AS text) IS NULL OR home = :home)
-            ORDER BY due_at LIMIT 2000
-        ) oldest GROUP BY home, source ORDER BY min(due_at) OFFSET 0
+        SELECT home, source FROM pending
+        WHERE due_at <= now() AND (CAST(:home AS text) IS NULL OR home = :home)
+        GROUP BY home, source ORDER BY min(due_at) OFFSET 0
     ) due
-    WHERE pg_try_advisory_xact_lock(hashtextextended(home || '/' || source, 0)) LIMIT :most
+    WHERE pg_try_advisory_xact_lock({_LOCK_KEY}) LIMIT :most
 """)
-_TAKE = text("""
-    WITH taken AS (
-        DELETE FROM pending USING unnest(CAST(:home AS text[]), CAST(:source AS text[])) AS claimed (home, source)
-        WHERE pending.home = claimed.home AND pending.source = claimed.source RETURNING pending.*
+_TAKE = text(f"""
+    WITH chosen AS (
+        SELECT due.* FROM unnest(CAST(:home AS text[]), CAST(:source AS text[])) AS claimed (home, source),
+        LATERAL (
+            SELECT home, source, stream FROM pending
+            WHERE home = claimed.home AND source = claimed.source AND due_at <= now()
+            GROUP BY home, source, stream ORDER BY min(due_at) LIMIT {STREAMS_PER_TURN}
+        ) due
+    ), taken AS (
+        DELETE FROM pending USING chosen
+        WHERE (pending.home, pending.source, pending.stream) = (chosen.home, chosen.source, chosen.stream)
+        RETURNING pending.*
     ), noted AS (
-        INSERT INTO streams (home, source, stream) SELECT DISTINCT home, source, stream FROM taken
-        ON CONFLICT DO NOTHING
+        INSERT INTO streams (home, source, stream) SELECT * FROM chosen ON CONFLICT DO NOTHING
     )
-    SELECT home, source, stream, min(lowest_seq) AS lowest_seq FROM taken GROUP BY home, source, stream
+    SELECT home, source, stream, array_remove(array_agg(lowest_seq), NULL) AS arrived_seqs
+    FROM taken GROUP BY home, source, stream ORDER BY min(due_at)
 """)
 _REQUEUE = text("""
     INSERT INTO pending (home, source, stream, due_at)
-    SELECT home, source, stream, now() + delay_s * interval '1 second'
+    SELECT home, source, stream, clock_timestamp() + delay_s * interval '1 second'
     FROM unnest(CAST(:home AS text[]), CAST(:source AS text[]), CAST(:stream AS bigint[]),
                 CAST(:delay_s AS float8[])) AS again (home, source, stream, delay_s)
 """)
 _POSTPONE = text("""
-    UPDATE pending SET due_at = now() + later.delay_s * interval '1 second'
-    FROM unnest(CAST(:home AS text[]), CAST(:source AS text[]), CAST(:delay_s AS float8[]))
-        AS later (home, source, delay_s)
-    WHERE pending.home = later.home AND pending.source = later.source
+    UPDATE pending SET due_at = now() + CAST(:delay_s AS float8) * interval '1 second'
+    WHERE home = :home AND source = :source
+""")
+_KEY_OF_ONE = "FROM (SELECT CAST(:home AS text) AS home, CAST(:source AS text) AS source) one"
+_LOCK = text(f"SELECT pg_advisory_xact_lock({_LOCK_KEY}) {_KEY_OF_ONE}")
+_TRY_LOCK = text(f"SELECT pg_try_advisory_xact_lock({_LOCK_KEY}) {_KEY_OF_ONE}")
+_ENQUEUE = text("""
+    INSERT INTO pending (home, source, stream, due_at)
+    SELECT home, source, stream, first_received_at FROM streams WHERE home = :home AND source = :source
 """)
 
 
@@ -50,8 +64,17 @@ async def claim_sources(connection: AsyncConnection, most: int, home: str | None
     return [(row.home, row.source) for row in await connection.execute(_CLAIM, {"most": most, "home": home})]
 
 
+async def claim_source(connection: AsyncConnection, home: str, source: str) -> bool:
+    return bool(await connection.scalar(_TRY_LOCK, {"home": home, "source": source}))
+
+
+async def lock_source(connection: AsyncConnection, home: str, source: str) -> None:
+    """Wait for any worker on this source, and keep the others off it until the transaction ends."""
+    await connection.execute(_LOCK, {"home": home, "source": source})
+
+
 async def take_streams(connection: AsyncConnection, sources: Sequence[Source]) -> Sequence[Row[Any]]:
-    """Empty the queue of claimed sources; gives each stream with the lowest seq that has newly arrived."""
+    """Take claimed sources' streams off the queue, each with the first seq of every new arrival."""
     return (await execute_columns(connection, _TAKE, "home source", sources)).all()
 
 
@@ -60,21 +83,11 @@ async def requeue(connection: AsyncConnection, streams: Sequence[tuple[str, str,
         await execute_columns(connection, _REQUEUE, "home source stream delay_s", streams)
 
 
-async def postpone(connection: AsyncConnection, delays_s: Sequence[tuple[str, str, float]]) -> None:
-    await execute_columns(connection, _POSTPONE, "home source delay_s", delays_s)
-
-
-async def lock_source(connection: AsyncConnection, home: str, source: str) -> None:
-    """Wait for any worker on this source, and keep the others off it until the transaction ends."""
-    lock = text("SELECT pg_advisory_xact_lock(hashtextextended(:key, 0))")
-    await connection.execute(lock, {"key": f"{home}/{source}"})
+async def postpone(connection: AsyncConnection, home: str, source: str, delay_s: float) -> None:
+    await connection.execute(_POSTPONE, {"home": home, "source": source, "delay_s": delay_s})
 
 
 async def enqueue_source(connection: AsyncConnection, home: str, source: str) -> None:
     """Have the workers look at every stream of a source, as when a sensor is registered after its frames."""
     await lock_source(connection, home, source)
-    enqueue = text("""
-        INSERT INTO pending (home, source, stream)
-        SELECT home, source, stream FROM streams WHERE home = :home AND source = :source
-    """)
-    await connection.execute(enqueue, {"home": home, "source": source})
+    await connection.execute(_ENQUEUE, {"home": home, "source": source})
