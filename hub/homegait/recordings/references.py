@@ -1,0 +1,79 @@
+"""Walks measured by other means: a stopwatch, a walkway or insoles."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+from homegait.estimators.results import TimedWalk
+from homegait.recordings.tables import Row, open_table
+from homegait.recordings.time_axis import seconds_since
+from homegait_edge.errors import UserError
+
+# The greatest plausible value of each measure, which catches other units.
+MEASURE_LIMITS = {
+    "speed_mps": 4.0,
+    "step_length_m": 2.0,
+    "step_time_s": 10.0,
+    "stance_time_s": 20.0,
+    "swing_time_s": 10.0,
+    "double_support_time_s": 10.0,
+}
+
+
+@dataclass(frozen=True, slots=True)
+class ReferenceRow:
+    """A walk has measures. Any other action must give no walk, unless it is "unlabelled"."""
+
+    start_s: float
+    end_s: float  # the same as the start where the file gives one time
+    action: str
+    measures: Mapping[str, float]
+
+    @property
+    def is_walk(self) -> bool:
+        return self.action.startswith("walk")
+
+
+def read_reference(path: Path, wall_origin: datetime | None = None) -> list[ReferenceRow]:
+    """`wall_origin` is the recording's, and places timestamps on its axis."""
+    table = open_table(path, [("time_s", "start_s", "time", "timestamp"), "speed_mps"])
+    has_seconds = bool({"time_s", "start_s"} & set(table.header.names))
+    rows = []
+    for row in table:
+        if table.has("start_s") and table.has("end_s"):
+            start_s, end_s = row.number("start_s"), row.number("end_s")
+            if end_s < start_s:
+                raise row.bad_cell("end_s", "is before start_s")
+        else:
+            start_s = end_s = row.number("time_s") if has_seconds else _seconds_at(row, wall_origin)
+        action = "walk" if row.is_empty("action") else row.keyword("action")
+        rows.append(ReferenceRow(start_s, end_s, action, _measures(row) if action.startswith("walk") else {}))
+    if not any(row.is_walk for row in rows):
+        raise UserError(f"{path} lists no walks")
+    return sorted(rows, key=lambda row: row.start_s)
+
+
+def read_timed_walks(path: Path, wall_origin: datetime | None = None) -> list[TimedWalk]:
+    walks = [row for row in read_reference(path, wall_origin) if row.is_walk]
+    return [TimedWalk((walk.start_s + walk.end_s) / 2, walk.measures["speed_mps"]) for walk in walks]
+
+
+def _seconds_at(row: Row, wall_origin: datetime | None) -> float:
+    if wall_origin is None:
+        raise row.error("the recording has no clock times, so give seconds on its axis in a column time_s")
+    try:
+        return seconds_since(wall_origin, row.moment("time_s"))
+    except ValueError as cause:
+        raise row.bad_cell("time_s", cause) from None
+
+
+def _measures(row: Row) -> dict[str, float]:
+    measures = {}
+    for name, limit in MEASURE_LIMITS.items():
+        value = row.number(name) if name == "speed_mps" else row.optional_number(name)
+        if value is not None:
+            if not 0 < value <= limit:
+                raise row.bad_cell(name, f"must be above 0 and at most {limit:g}; check its unit")
+            measures[name] = value
+    return measures

@@ -1,0 +1,173 @@
+"""CSV recordings of sampled sensors. NumPy parses a tidy block at once; any other goes row by row."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from homegait.readings import FloatArray, Samples
+from homegait.recordings.numbers import SIMPLE, parse_number
+from homegait.recordings.tables import NOT_MEASURED, Row, Table
+from homegait.recordings.text_files import TextBlock, as_western
+from homegait.recordings.time_axis import MAX_TIME_S, TimeAxis
+
+CHANNELS = {
+    "ir-array": tuple(f"s{number}" for number in range(24)),
+    "mat": tuple(f"{row}{number}" for row in "PQ" for number in range(8)),
+}
+MAX_COUNT = 1023
+MIN_ECHO_MM = 20
+MAX_ECHO_MM = 65_535
+MIN_BEAMS = 8
+MIN_BEAM_PITCH_DEG = 0.02  # finer than any scanner's, and coarser than a degree written in radians
+MAX_SAMPLE_PERIOD_S = 2.0
+
+
+def beam_angles_deg(labels: tuple[str, ...]) -> dict[int, float]:
+    """The columns that are headed by a number."""
+    numbers = (label.removesuffix("°").removesuffix("deg").strip() for label in labels)
+    return {
+        column: parse_number(text, "both") for column, text in enumerate(numbers) if SIMPLE.fullmatch(text)
+    }
+
+
+def as_millimetres(ranges_mm: NDArray[Any]) -> NDArray[np.uint16]:
+    """What is not a number, or cannot be a range, is no echo."""
+    is_range = (ranges_mm >= 0) & (ranges_mm <= MAX_ECHO_MM)
+    whole_mm = np.rint(ranges_mm) if ranges_mm.dtype.kind == "f" else ranges_mm
+    return np.where(is_range, whole_mm, 0).astype(np.uint16)
+
+
+class SampleFile:
+    def __init__(self, table: Table, kind: str) -> None:
+        self._table = table
+        self._angles_deg: FloatArray | None = None
+        if kind == "laser":
+            self._columns, self._angles_deg = _beams(table)
+        else:
+            self._columns = [table.column(name.lower()) for name in CHANNELS[kind]]
+        self._axis = TimeAxis(table)
+        self.wall_origin = self._axis.wall_origin
+
+    def chunks(self) -> Iterator[Samples]:
+        previous_s = -math.inf
+        for block in self._table.blocks():
+            time_s, values = self._at_once(block, previous_s) or self._row_by_row(block, previous_s)
+            if not len(time_s):
+                continue
+            if previous_s == -math.inf:
+                self._check_units(time_s, values, block.first_line)
+            previous_s = time_s[-1]
+            whole = values.astype(np.uint16) if self._angles_deg is None else as_millimetres(values)
+            yield Samples(time_s, whole, self._angles_deg)
+
+    def _at_once(self, block: TextBlock, previous_s: float) -> tuple[FloatArray, NDArray[Any]] | None:
+        """None if anything is unusual, so that only `_row_by_row` has to explain what is wrong."""
+        text, delimiter = block.text, self._table.header.delimiter
+        if self._table.decimal_mark == "," and "." in text and self.wall_origin is None:
+            return None
+        if self._table.decimal_mark == "," and delimiter != ",":
+            text = text.replace(",", ".")
+        if self._angles_deg is not None and (delimiter * 2 in text or f"{delimiter}\n" in text):
+            gap, filled = delimiter * 2, f"{delimiter}0{delimiter}"
+            text = text.replace(gap, filled).replace(gap, filled).replace(f"{delimiter}\n", f"{delimiter}0\n")
+        lines = [line for line in text.split("\n") if line]
+        separators = len(self._table.header.names) - 1
+        extra = f"{delimiter}\n" if self._angles_deg is None else f"{delimiter}0\n"
+        has_empty_last_column = text.count(delimiter) == len(lines) * (separators + 1) and text.count(
+            extra
+        ) == len(lines)
+        if not lines or not (has_empty_last_column or text.count(delimiter) == len(lines) * separators):
+            return None
+        parsed = self._parse(lines, np.int32)
+        if parsed is None:
+            parsed = self._parse(lines, np.float64)
+        if parsed is None:
+            return None
+        time_s, values = np.ascontiguousarray(parsed["time_s"]), parsed["values"]
+        is_rising = (np.diff(time_s, prepend=previous_s) > 0).all() and np.abs(time_s).max() <= MAX_TIME_S
+        is_valid = self._angles_deg is not None or _are_counts(values).all()
+        return (time_s, values) if is_rising and is_valid else None
+
+    def _parse(self, lines: list[str], value_type: type[np.generic]) -> NDArray[Any] | None:
+        time_column = self._table.column("time_s")
+        try:
+            return np.loadtxt(
+                lines,
+                dtype=[("time_s", np.float64), ("values", value_type, (len(self._columns),))],
+                delimiter=self._table.header.delimiter,
+                usecols=[time_column, *self._columns],
+                converters={time_column: self._axis.seconds_at} if self.wall_origin else None,
+                comments=None,
+                quotechar='"',
+                ndmin=1,
+            )
+        except ValueError:
+            return None
+
+    def _row_by_row(self, block: TextBlock, previous_s: float) -> tuple[FloatArray, NDArray[Any]]:
+        times_s, values = [], []
+        last_column = max(self._columns)
+        for row in self._table.rows_of(block):
+            if len(row.cells) <= last_column:
+                width = len(self._table.header.names)
+                raise row.error(f"{len(row.cells)} cells, but the header has {width}; is the row cut off?")
+            time_s = self._axis.seconds(row)
+            if time_s == previous_s:
+                raise row.bad_cell(
+                    "time_s", "repeats the row before; remove the double, or save more decimals"
+                )
+            if time_s < previous_s:
+                raise row.bad_cell("time_s", "is earlier than the row before; sort the rows by time")
+            previous_s = time_s
+            times_s.append(time_s)
+            values.append([self._value(row, column) for column in self._columns])
+        return np.array(times_s), np.array(values)
+
+    def _value(self, row: Row, column: int) -> float:
+        cell, is_laser = row.cells[column].strip(), self._angles_deg is not None
+        if is_laser and (cell.lower() in NOT_MEASURED or cell.lower().lstrip("+-") in ("inf", "infinity")):
+            return 0.0
+        try:
+            value = parse_number(cell, self._table.decimal_mark)
+            if not is_laser and not (0 <= value <= MAX_COUNT and value.is_integer()):
+                raise ValueError(f"is not a 10-bit count, a whole number from 0 to {MAX_COUNT}")
+        except ValueError as cause:
+            problem = f"{as_western(cell)[:40]!r} {cause}" if cell else "is empty"
+            raise row.error(f"{'beam ' * is_laser}{self._table.header.labels[column]} {problem}") from None
+        return value
+
+    def _check_units(self, time_s: FloatArray, values: NDArray[Any], line: int) -> None:
+        if len(time_s) >= 10 and np.diff(time_s).min() > MAX_SAMPLE_PERIOD_S:
+            raise self._table.error(
+                line, "the rows are too far apart for seconds; is time_s in milliseconds?"
+            )
+        echoes = values[np.isfinite(values) & (values > 0)]
+        if len(echoes) and np.median(echoes) < MIN_ECHO_MM and (echoes % 1).any():
+            raise self._table.error(line, "the ranges look like metres; write them in millimetres")
+
+
+def _are_counts(values: NDArray[Any]) -> NDArray[np.bool_]:
+    in_range = (values >= 0) & (values <= MAX_COUNT)
+    return in_range & (values == np.rint(values)) if values.dtype.kind == "f" else in_range
+
+
+def _beams(table: Table) -> tuple[list[int], FloatArray]:
+    """The beams' columns and angles, counter-clockwise."""
+    angles = beam_angles_deg(table.header.labels)
+    columns = sorted(angles, key=angles.__getitem__)
+    angles_deg = np.array([angles[column] for column in columns])
+    pitches_deg = np.diff(angles_deg)
+    if len(columns) < MIN_BEAMS:
+        problem = f"a laser needs at least {MIN_BEAMS} beams, each headed by its angle in degrees"
+    elif pitches_deg.min() == 0:
+        problem = f"two beams have the angle {angles_deg[pitches_deg.argmin()]:g}"
+    elif np.median(pitches_deg) < MIN_BEAM_PITCH_DEG:
+        problem = "the beams' angles look like radians; write them in degrees"
+    elif np.ptp(angles_deg) > 360:
+        problem = "the beams span more than 360 degrees; head each by its angle, not its number"
+    else:
+        return columns, angles_deg
+    raise table.error(table.header.line, problem)
