@@ -68,6 +68,11 @@ class PassTracker:
             "missed": self._missed,
         }
 
+    @property
+    def open_since_s(self) -> float:
+        """Infinity if no pass is open."""
+        return self._open_pass().start_s if self._is_open() else math.inf
+
     def passes(self, events: Events | None, until_s: float) -> Iterator[Pass]:
         if events is not None:
             for time_s, name, is_on in zip(events.time_s.tolist(), events.sensor, events.is_on, strict=True):
@@ -100,12 +105,15 @@ class PassTracker:
         if not np.isnan(self._fired_s).any():
             yield self._close()
 
+    def _is_open(self) -> bool:
+        return not np.isnan(self._fired_s).all()
+
     def _open_pass(self) -> Pass:
         sensors = np.flatnonzero(~np.isnan(self._fired_s))
         return Pass(sensors, self._fired_s[sensors])
 
     def _deadline_s(self) -> float:
-        if np.isnan(self._fired_s).all():
+        if not self._is_open():
             return math.inf
         so_far = self._open_pass()
         latest = int(so_far.sensors[so_far.times_s.argmax()])
