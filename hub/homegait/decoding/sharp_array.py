@@ -1,0 +1,4 @@
+from homegait.decoding.board import BoardDecoder
+from homegait_edge.devices.board import ARRAY
+
+decode = BoardDecoder(ARRAY)
