@@ -1,0 +1,52 @@
+"""Simulated walkers and sensors, for the demo, the benchmarks and the tests.
+
+simulate("mat", [0.9, 1.1], seed=1)
+simulate("laser", [Pass(0.5, shuffle=0.8), Pass(1.0, stop_s=4)], model=laser.Model(has_pet=True))
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from homegait.kinds import KINDS
+from homegait.readings import Readings
+from homegait.simulation.contract import SensorModel
+from homegait.simulation.passes import Direction, Pass, TrueWalk
+from homegait.simulation.walker import Walker, plan_walker
+
+__all__ = ["Pass", "Simulation", "TrueWalk", "simulate"]
+
+FIRST_PASS_S = 12.0  # the empty room comes first
+
+
+@dataclass(frozen=True, slots=True)
+class Simulation:
+    readings: Readings
+    settings: dict[str, Any]  # as in a settings file
+    walks: tuple[TrueWalk, ...]  # one for each pass, in the order given
+
+
+def simulate(
+    kind: str,
+    speeds_mps: Iterable[float | Pass],
+    *,
+    seed: int = 0,
+    model: SensorModel | None = None,
+    until_s: float = 0.0,
+) -> Simulation:
+    """A number is a plain pass at that speed. The readings last until the passes end, or `until_s`."""
+    sensor: SensorModel = model or KINDS[kind].module("simulation").Model()
+    walker_rng, sensor_rng = np.random.default_rng(seed).spawn(2)
+    walkers: list[Walker] = []
+    free_s = FIRST_PASS_S
+    direction: Direction = "backward"
+    for entry in speeds_mps:
+        wanted = entry if isinstance(entry, Pass) else Pass(float(entry))
+        direction = wanted.direction or ("forward" if direction == "backward" else "backward")
+        start_s = free_s if wanted.start_s is None else wanted.start_s
+        walkers.append(plan_walker(wanted, direction, start_s, sensor.path_m, walker_rng))
+        free_s = max(free_s, walkers[-1].truth.end_s + sensor.gap_s)
+    readings = sensor.sense(walkers, max(free_s, until_s), sensor_rng)
+    return Simulation(readings, sensor.settings, tuple(walker.truth for walker in walkers))

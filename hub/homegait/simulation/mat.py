@@ -1,0 +1,82 @@
+"""A mat of force-sensing strips: P across the path, and Q along it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from homegait.readings import FloatArray, Samples
+from homegait.simulation.contract import as_counts, sample_times_s
+from homegait.simulation.walker import (
+    FOOT_FLAT,
+    FOOT_LENGTH_M,
+    FOOT_WIDTH_M,
+    HEEL_OFF,
+    Foot,
+    Footfall,
+    Walker,
+)
+
+RATE_HZ = 100.0
+STRIP_WIDTH_M = 0.015
+HEEL_PAD_M, TOE_PAD_M = 0.04, 0.05  # what touches the floor at the strike, and last of all
+RAMP_S = 0.02  # for a sole to press or release a strip
+IDLE_COUNTS, FULL_COUNTS = 3.0, 900.0
+HALF_SCALE_LOAD = 0.25  # a strip and its resistor saturate long before body weight
+SOLE_SHARES, SOLE_LOADS = (0.0, 0.25, 0.45, 0.7, 1.0), (1.0, 0.9, 0.35, 1.0, 0.6)  # heel, arch, ball, toes
+
+
+@dataclass(frozen=True, slots=True)
+class Model:
+    p_positions_m: tuple[float, ...] = (0.0, 0.10, 0.25, 0.40, 0.55, 0.70, 0.85, 1.00)
+    q_ends_m: tuple[float, float, float] = (-0.12, 0.50, 1.12)
+    q_offsets_m: tuple[float, ...] = (0.09, 0.06, -0.06, -0.09)
+    gain_spread: float = 0.06
+    noise_counts: float = 2.0
+    stuck_counts: tuple[tuple[int, int], ...] = ()  # a column, and the count that it always gives
+    path_m: float = 3.0
+    gap_s: float = 6.0
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {name: list(getattr(self, name)) for name in ("p_positions_m", "q_ends_m", "q_offsets_m")}
+
+    def sense(self, walkers: Sequence[Walker], end_s: float, rng: np.random.Generator) -> Samples:
+        time_s = sample_times_s(RATE_HZ, end_s)
+        loads = np.zeros((len(time_s), len(self.p_positions_m) + 2 * len(self.q_offsets_m)), np.float32)
+        for foot in (foot for walker in walkers for foot in walker.feet):
+            for fall, following in pairwise(foot.footfalls):
+                rows = slice(*np.searchsorted(time_s, [fall.strike_s, following.lift_s]))
+                loads[rows] += self._loads(foot, fall, following.lift_s, time_s[rows, None])
+        loads *= 1 + self.gain_spread * rng.standard_normal(loads.shape[1])
+        counts = as_counts(
+            IDLE_COUNTS + FULL_COUNTS * loads / (loads + HALF_SCALE_LOAD), self.noise_counts, rng
+        )
+        for column, count in self.stuck_counts:
+            counts[:, column] = count
+        return Samples(time_s, counts)
+
+    def _loads(self, foot: Foot, fall: Footfall, lift_s: float, time_s: FloatArray) -> FloatArray:
+        """The contact spreads from the heel to the toes, and later shrinks to the toes."""
+        roll_s = min(foot.roll_s, lift_s - fall.strike_s)
+        front_m = np.interp(time_s - fall.strike_s, (0, FOOT_FLAT * roll_s), (HEEL_PAD_M, FOOT_LENGTH_M))
+        rear_m = np.interp(lift_s - time_s, (0, (1 - HEEL_OFF) * roll_s), (FOOT_LENGTH_M - TOE_PAD_M, 0))
+        weight = np.minimum(np.minimum(time_s - fall.strike_s, lift_s - time_s) / RAMP_S, 1)
+
+        def from_heel_m(mat_x_m: Sequence[float]) -> FloatArray:
+            middle_m = (self.p_positions_m[0] + self.p_positions_m[-1]) / 2
+            return (np.array(mat_x_m) - middle_m - fall.x_m) * fall.heading + FOOT_LENGTH_M / 2
+
+        def touching_m(one_end_m: FloatArray, other_end_m: FloatArray) -> FloatArray:
+            near_m, far_m = np.minimum(one_end_m, other_end_m), np.maximum(one_end_m, other_end_m)
+            return np.maximum(np.minimum(front_m, far_m) - np.maximum(rear_m, near_m), 0)
+
+        p_m, q_m = from_heel_m(self.p_positions_m), from_heel_m(self.q_ends_m)
+        across = touching_m(p_m - STRIP_WIDTH_M / 2, p_m + STRIP_WIDTH_M / 2) / STRIP_WIDTH_M
+        across *= np.interp(p_m / FOOT_LENGTH_M, SOLE_SHARES, SOLE_LOADS)
+        is_under = np.abs(np.array(self.q_offsets_m) - fall.y_m) < FOOT_WIDTH_M / 2
+        along = np.kron(touching_m(q_m[:-1], q_m[1:]) / FOOT_WIDTH_M, is_under)
+        loads: FloatArray = weight * np.hstack([across, along])
+        return loads

@@ -1,0 +1,69 @@
+"""What the two radio kinds share: when a trunk is near a sensor, and what a receiver hears."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from homegait.readings import Events
+from homegait.simulation.walker import Walker
+
+Message: TypeAlias = tuple[float, str, bool]  # time, address, is on
+
+RESOLUTION_S = 0.002
+AIR_TIME_S = 0.02  # a receiver passes on one message at a time
+
+
+@dataclass(frozen=True, slots=True)
+class Radio:
+    copies: int
+    copy_period_s: float
+    delay_s: float
+    jitter_s: float
+    loss_share: float = 0.0  # of messages, with all their copies
+    neighbours: tuple[str, ...] = ()
+    neighbour_messages_per_hour: float = 6.0
+
+    def hear(self, sent: Iterable[Message], end_s: float, rng: np.random.Generator) -> Events:
+        copies = []
+        for time_s, address, is_on in [*sent, *self._neighbours_messages(end_s, rng)]:
+            if rng.random() >= self.loss_share:
+                first_s = time_s + self.delay_s + rng.uniform(0, self.jitter_s)
+                copies += [
+                    (first_s + copy * self.copy_period_s, copy, address, is_on) for copy in range(self.copies)
+                ]
+        heard: list[tuple[float, int, str, bool]] = []
+        for message in sorted(copies):
+            if not heard or message[0] - heard[-1][0] >= AIR_TIME_S:
+                heard.append(message)
+            elif message[1] < heard[-1][1]:  # of two that collide, the later repeat is lost
+                heard[-1] = message
+        heard = [message for message in heard if 0 <= message[0] <= end_s]
+        return Events(
+            np.round(np.array([message[0] for message in heard], np.float64), 3),
+            tuple(message[2] for message in heard),
+            np.array([message[3] for message in heard], np.bool_),
+        )
+
+    def _neighbours_messages(self, end_s: float, rng: np.random.Generator) -> list[Message]:
+        count = rng.poisson(self.neighbour_messages_per_hour * end_s / 3600) if self.neighbours else 0
+        return [
+            (rng.uniform(0, end_s), str(rng.choice(self.neighbours)), rng.random() < 0.5)
+            for _ in range(count)
+        ]
+
+
+def visits_s(walker: Walker, centre_m: float, reach_m: float) -> list[tuple[float, float]]:
+    """When the trunk's middle comes within reach of a place on the path, and when it leaves."""
+    time_s = np.arange(walker.truth.start_s, walker.truth.end_s, RESOLUTION_S)
+    is_near = np.abs(walker.trunk_m(time_s)[0] - centre_m) < reach_m
+    changes_s = walker.truth.start_s + RESOLUTION_S * np.flatnonzero(
+        np.diff(is_near, prepend=False, append=False)
+    )
+    return list(zip(changes_s[::2].tolist(), changes_s[1::2].tolist(), strict=True))
+
+
+def from_middle_m(positions_m: Sequence[float]) -> list[float]:
+    middle_m = (min(positions_m) + max(positions_m)) / 2
+    return [position_m - middle_m for position_m in positions_m]
