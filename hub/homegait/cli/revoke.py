@@ -1,0 +1,21 @@
+"""`homegait revoke`: withdraw a home's access to the broker."""
+
+from pathlib import Path
+
+import click
+
+from homegait.cli.server import project_dir_option
+
+
+@click.command()
+@click.argument("home")
+@project_dir_option
+def command(home: str, project_dir: Path) -> None:
+    """Withdraw HOME's access to the broker, and end its connection. Its data stays."""
+    from homegait.fleet.enrolment import revoke
+    from homegait.fleet.private_files import file_errors_explained
+    from homegait.fleet.server_folder import ServerFolder
+
+    with file_errors_explained():
+        revoke(ServerFolder.of_project(project_dir), home)
+    click.echo(f"Revoked {home}. A running broker drops it within seconds.")

@@ -1,0 +1,1 @@
+"""Running many homes: the server's secrets, enrolment, remote commands and health."""

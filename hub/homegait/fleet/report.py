@@ -1,0 +1,73 @@
+"""What is known of a home's health. `homegait status --json` prints these, so no field may be renamed."""
+
+from datetime import datetime
+from typing import Literal
+
+from msgspec import Struct
+
+HomeState = Literal["online", "offline", "silent", "never seen"]
+
+
+class ChannelFault(Struct):
+    channel: str
+    fault: str
+
+
+class Gap(Struct):
+    """The gaps with one reason that began in the last 30 days."""
+
+    reason: str
+    count: int
+    duration_s: float
+
+
+class SensorHealth(Struct):
+    sensor: str
+    source: str
+    kind: str | None = None  # None while it is not registered
+    # From the last heartbeat; None if that did not name the source.
+    device: str | None = None
+    state: str | None = None
+    frames: int | None = None
+    bad_frames: int | None = None
+    last_bad_frames: list[str] = []
+    # From the workers.
+    last_activity_at: datetime | None = None
+    watched_until: datetime | None = None
+    gaps: list[Gap] = []
+    channel_faults: list[ChannelFault] = []
+    estimator_error: str | None = None
+    problems: list[str] = []
+
+
+class HomeHealth(Struct):
+    home: str
+    registered: bool
+    state: HomeState
+    last_contact_at: datetime | None
+    # From the last heartbeat; None if there has been none.
+    version: str | None = None
+    clock_synced: bool | None = None
+    clock_ahead_s: float | None = None
+    backlog_batches: int | None = None
+    backlog_bytes: int | None = None
+    backlog_age_s: float | None = None
+    agent_problem: str | None = None
+    # From the hub.
+    estimation_delay_s: float = 0.0
+    bad_messages: int = 0
+    last_bad_message_at: datetime | None = None
+    problems: list[str] = []  # its own; each sensor has a list too
+    sensors: list[SensorHealth] = []
+
+    @property
+    def needs_attention(self) -> bool:
+        return bool(self.problems) or any(sensor.problems for sensor in self.sensors)
+
+
+class BadMessage(Struct):
+    received_at: datetime
+    topic: str
+    cause: str
+    size_bytes: int
+    first_bytes_hex: str
