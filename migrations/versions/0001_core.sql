@@ -212,11 +212,10 @@ CREATE TABLE bad_message_counts (
 
 -- Which stream a recording was replayed as, so that replaying it again adds nothing.
 CREATE TABLE replays (
-    home text NOT NULL,
-    sensor text NOT NULL,
+    home text NOT NULL REFERENCES homes ON DELETE CASCADE,
+    source text NOT NULL,
     digest text NOT NULL,
     started_at timestamptz NOT NULL,
     stream bigint NOT NULL,
-    PRIMARY KEY (home, sensor, digest, started_at),
-    FOREIGN KEY (home, sensor) REFERENCES sensors ON DELETE CASCADE
+    PRIMARY KEY (home, source, digest, started_at)
 );

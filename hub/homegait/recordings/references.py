@@ -34,6 +34,16 @@ class ReferenceRow:
     def is_walk(self) -> bool:
         return self.action.startswith("walk")
 
+    @property
+    def timed_walk(self) -> TimedWalk:
+        return TimedWalk((self.start_s + self.end_s) / 2, self.measures["speed_mps"])
+
+
+def describe_measure(name: str) -> tuple[str, str]:
+    """`step_length_m` is "Step length" in "m"."""
+    words, _, unit = name.rpartition("_")
+    return words.replace("_", " ").capitalize(), unit.replace("mps", "m/s")
+
 
 def read_reference(path: Path, wall_origin: datetime | None = None) -> list[ReferenceRow]:
     """`wall_origin` is the recording's, and places timestamps on its axis."""
@@ -48,15 +58,14 @@ def read_reference(path: Path, wall_origin: datetime | None = None) -> list[Refe
         else:
             start_s = end_s = row.number("time_s") if has_seconds else _seconds_at(row, wall_origin)
         action = "walk" if row.is_empty("action") else row.keyword("action")
-        rows.append(ReferenceRow(start_s, end_s, action, _measures(row) if action.startswith("walk") else {}))
+        rows.append(ReferenceRow(start_s, end_s, action, measures_of(row) if action.startswith("walk") else {}))
     if not any(row.is_walk for row in rows):
         raise UserError(f"{path} lists no walks")
     return sorted(rows, key=lambda row: row.start_s)
 
 
 def read_timed_walks(path: Path, wall_origin: datetime | None = None) -> list[TimedWalk]:
-    walks = [row for row in read_reference(path, wall_origin) if row.is_walk]
-    return [TimedWalk((walk.start_s + walk.end_s) / 2, walk.measures["speed_mps"]) for walk in walks]
+    return [row.timed_walk for row in read_reference(path, wall_origin) if row.is_walk]
 
 
 def _seconds_at(row: Row, wall_origin: datetime | None) -> float:
@@ -68,7 +77,7 @@ def _seconds_at(row: Row, wall_origin: datetime | None) -> float:
         raise row.bad_cell("time_s", cause) from None
 
 
-def _measures(row: Row) -> dict[str, float]:
+def measures_of(row: Row) -> dict[str, float]:
     measures = {}
     for name, limit in MEASURE_LIMITS.items():
         value = row.number(name) if name == "speed_mps" else row.optional_number(name)

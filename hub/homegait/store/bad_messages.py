@@ -7,21 +7,21 @@ from sqlalchemy import text
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from homegait import metrics
-from homegait.store.database import as_storable, execute_columns
+from homegait.store.database import as_storable
+from homegait.store.rows import Rows
 
 KEPT_PER_HOME = 20
 KEPT_BYTES = 256
 
-_COUNT = text("""
-    INSERT INTO bad_message_counts AS counts
-    SELECT * FROM unnest(CAST(:home AS text[]), CAST(:total AS bigint[]))
-    ON CONFLICT (home) DO UPDATE SET total = counts.total + excluded.total
-""")
-_KEEP = text("""
-    INSERT INTO bad_messages (home, topic, cause, size_bytes, first_bytes)
-    SELECT * FROM unnest(CAST(:home AS text[]), CAST(:topic AS text[]), CAST(:cause AS text[]),
-                         CAST(:size_bytes AS integer[]), CAST(:first_bytes AS bytea[]))
-""")
+_COUNT = Rows(
+    """INSERT INTO bad_message_counts AS counts SELECT * FROM {rows}
+       ON CONFLICT (home) DO UPDATE SET total = counts.total + excluded.total""",
+    "home text, total bigint",
+)
+_KEEP = Rows(
+    "INSERT INTO bad_messages ({names}) SELECT * FROM {rows}",
+    "home text, topic text, cause text, size_bytes integer, first_bytes bytea",
+)
 _TRIM = text("""
     DELETE FROM bad_messages WHERE (home, id) IN (
         SELECT older.home, older.id FROM unnest(CAST(:homes AS text[])) AS touched (home), LATERAL (
@@ -46,7 +46,7 @@ class BadMessages:
         if not self.counts:
             return
         # The counts' row locks, taken in order, keep two hubs from deadlocking in the trim.
-        await execute_columns(connection, _COUNT, "home total", sorted(self.counts.items()))
+        await _COUNT.send(connection, sorted(self.counts.items()))
         rows = [row for rows in self.newest.values() for row in rows]
-        await execute_columns(connection, _KEEP, "home topic cause size_bytes first_bytes", rows)
+        await _KEEP.send(connection, rows)
         await connection.execute(_TRIM, {"homes": list(self.counts), "kept": KEPT_PER_HOME})

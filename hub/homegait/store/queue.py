@@ -6,7 +6,7 @@ from typing import Any
 from sqlalchemy import Row, text
 from sqlalchemy.ext.asyncio import AsyncConnection
 
-from homegait.store.database import execute_columns
+from homegait.store.rows import Rows
 
 Source = tuple[str, str]  # home, and the agent's name for the sensor
 
@@ -22,12 +22,11 @@ _CLAIM = text(f"""
     ) due
     WHERE pg_try_advisory_xact_lock({_LOCK_KEY}) LIMIT :most
 """)
-_TAKE = text(f"""
+_TAKE_SQL = f"""
     WITH chosen AS (
-        SELECT due.* FROM unnest(CAST(:home AS text[]), CAST(:source AS text[])) AS claimed (home, source),
-        LATERAL (
+        SELECT due.* FROM {{rows}}, LATERAL (
             SELECT home, source, stream FROM pending
-            WHERE home = claimed.home AND source = claimed.source AND due_at <= now()
+            WHERE home = given.home AND source = given.source AND due_at <= now()
             GROUP BY home, source, stream ORDER BY min(due_at) LIMIT {STREAMS_PER_TURN}
         ) due
     ), taken AS (
@@ -39,13 +38,13 @@ _TAKE = text(f"""
     )
     SELECT home, source, stream, array_remove(array_agg(lowest_seq), NULL) AS arrived_seqs
     FROM taken GROUP BY home, source, stream ORDER BY min(due_at)
-""")
-_REQUEUE = text("""
-    INSERT INTO pending (home, source, stream, due_at)
-    SELECT home, source, stream, clock_timestamp() + delay_s * interval '1 second'
-    FROM unnest(CAST(:home AS text[]), CAST(:source AS text[]), CAST(:stream AS bigint[]),
-                CAST(:delay_s AS float8[])) AS again (home, source, stream, delay_s)
-""")
+"""
+_TAKE = Rows(_TAKE_SQL, "home text, source text")
+_REQUEUE = Rows(
+    """INSERT INTO pending (home, source, stream, due_at)
+       SELECT home, source, stream, clock_timestamp() + delay_s * interval '1 second' FROM {rows}""",
+    "home text, source text, stream bigint, delay_s float8",
+)
 _POSTPONE = text("""
     UPDATE pending SET due_at = now() + CAST(:delay_s AS float8) * interval '1 second'
     WHERE home = :home AND source = :source
@@ -75,12 +74,11 @@ async def lock_source(connection: AsyncConnection, home: str, source: str) -> No
 
 async def take_streams(connection: AsyncConnection, sources: Sequence[Source]) -> Sequence[Row[Any]]:
     """Take claimed sources' streams off the queue, each with the first seq of every new arrival."""
-    return (await execute_columns(connection, _TAKE, "home source", sources)).all()
+    return await _TAKE.fetch(connection, sources)
 
 
 async def requeue(connection: AsyncConnection, streams: Sequence[tuple[str, str, int, float]]) -> None:
-    if streams:
-        await execute_columns(connection, _REQUEUE, "home source stream delay_s", streams)
+    await _REQUEUE.send(connection, streams)
 
 
 async def postpone(connection: AsyncConnection, home: str, source: str, delay_s: float) -> None:

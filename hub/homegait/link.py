@@ -1,0 +1,82 @@
+"""The hub's connection to the broker, made again whenever it is lost."""
+
+import asyncio
+import hashlib
+import logging
+import secrets
+import sys
+from collections.abc import Callable
+
+import aiomqtt
+
+from homegait import metrics
+from homegait_edge.broker import Backoff, Broker
+
+log = logging.getLogger(__name__)
+
+LONGEST_RECONNECT_S = 5.0
+
+
+def subscription(broker: Broker, is_shared: bool, home: str | None = None) -> str:
+    # Every version, so that one which this hub does not speak is counted.
+    topics = f"homegait/+/{home or '+'}/up/#"
+    if not is_shared:
+        return topics
+    # Mosquitto lets any login join a group whose name it knows, and take that share of the messages.
+    secret = f"-{hashlib.sha256(broker.password.encode()).hexdigest()[:16]}" if broker.password else ""
+    return f"$share/homegait{secret}/{topics}"
+
+
+class Link:
+    def __init__(self, broker: Broker, topics: str, accept: Callable[[str, bytes], None]) -> None:
+        class Direct(asyncio.Queue[aiomqtt.Message]):
+            """Hands each message straight on: aiomqtt's iterator costs more than storing it does."""
+
+            def put_nowait(self, item: aiomqtt.Message) -> None:
+                accept(item.topic.value, item.payload)
+
+        self._broker = broker
+        self._topics = topics
+        self._queue_type = Direct
+        self._client: aiomqtt.Client | None = None
+        self.subscribed = asyncio.Event()
+
+    async def publish(self, topic: str, payload: bytes, qos: int = 0) -> None:
+        if self._client is None:
+            raise aiomqtt.MqttError("not connected")
+        await self._client.publish(topic, payload, qos)
+
+    async def run(self) -> None:
+        backoff = Backoff(longest_s=LONGEST_RECONNECT_S)
+        reported = None
+        while True:
+            try:
+                await self._listen()
+            except aiomqtt.MqttError as error:
+                if self.subscribed.is_set():
+                    backoff.reset()
+                if self.subscribed.is_set() or str(error) != reported:
+                    reported = str(error)
+                    log.warning(
+                        "no broker; trying again", extra={"broker": str(self._broker), "cause": reported}
+                    )
+            finally:
+                self._client = None
+                self.subscribed.clear()
+                metrics.BROKER_CONNECTED.set(0)
+            await asyncio.sleep(backoff.next_delay_s())
+
+    async def _listen(self) -> None:
+        identifier = f"hub-{secrets.token_hex(8)}"
+        async with self._broker.client(identifier=identifier, queue_type=self._queue_type) as client:
+            client.pending_calls_threshold = sys.maxsize  # confirmations go out many at once
+            # QoS 0: agents resend until the hub confirms, so the broker need promise nothing.
+            [granted] = await client.subscribe(self._topics)
+            if not isinstance(granted, int) and granted.is_failure:
+                raise aiomqtt.MqttError("the broker refused the subscription; is this the hub's login?")
+            self._client = client
+            self.subscribed.set()
+            metrics.BROKER_CONNECTED.set(1)
+            log.info("subscribed", extra={"broker": str(self._broker)})
+            # The queue stays empty, so this returns only by raising, when the connection ends.
+            await anext(client.messages)

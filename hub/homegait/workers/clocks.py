@@ -1,0 +1,51 @@
+"""Corrects times that were taken on an unsynchronised clock, once the same boot has synchronised."""
+
+from collections.abc import Collection
+
+from sqlalchemy.ext.asyncio import AsyncConnection
+
+from homegait.store.rows import Rows
+from homegait.workers.bookmark import Clock
+from homegait.workers.sensor import Sensor
+
+_NOTE = Rows(
+    "INSERT INTO clocks ({names}) SELECT * FROM {rows} ON CONFLICT DO NOTHING",
+    "home text, boot bigint, wall_offset_us bigint",
+)
+_SHIFT = "(clocks.wall_offset_us - t.unsynced_offset_us) * interval '1 microsecond'"
+# The gap before a stream starts where the last one ended, on that one's clock.
+_GAP_START = f"""
+    CASE WHEN t.gap IS NOT NULL AND t.start_us + t.unsynced_offset_us = extract(epoch FROM t.ended_at) * 1000000
+    THEN least(t.ended_at + {_SHIFT}, (
+        SELECT c.ended_at FROM coverage c
+        WHERE (c.home, c.sensor) = (t.home, t.sensor) AND c.unsynced_boot IS NULL
+            AND c.stream IS DISTINCT FROM t.stream AND c.started_at < t.ended_at + {_SHIFT}
+        ORDER BY c.started_at DESC LIMIT 1
+    )) ELSE t.started_at + {_SHIFT} END
+"""
+
+
+def _correction(table: str, start: str = f"t.started_at + {_SHIFT}", also: str = "") -> Rows:
+    return Rows(
+        f"""UPDATE {table} t SET started_at = {start}, ended_at = t.ended_at + {_SHIFT},
+                unsynced_boot = NULL, unsynced_offset_us = NULL {also}
+            FROM {{rows}} JOIN clocks USING (home, boot)
+            WHERE (t.home, t.sensor, t.unsynced_boot) = (given.home, given.sensor, given.boot)""",
+        "home text, sensor text, boot bigint",
+    )
+
+
+_CORRECTIONS = (
+    _correction("walks", also=", flags = array_remove(flags, 'clock-unsynced')"),
+    _correction("rejections"),
+    _correction("coverage", start=_GAP_START),
+)
+
+
+async def correct_times(connection: AsyncConnection, clocks: Collection[tuple[Sensor, Clock]]) -> None:
+    synced = {(sensor.home, clock.boot, clock.wall_offset_us) for sensor, clock in clocks if clock.synced}
+    # Sorted, so that two workers with sensors of the same homes cannot deadlock.
+    await _NOTE.send(connection, sorted(synced))
+    boots = list({(sensor.home, sensor.name, clock.boot) for sensor, clock in clocks})
+    for correction in _CORRECTIONS:
+        await correction.send(connection, boots)
