@@ -1,14 +1,14 @@
 """Runs an estimator over a recording, with no hub."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
 from homegait.estimators.contract import Method, estimate
-from homegait.estimators.results import Calibration, Findings, Walk
+from homegait.estimators.results import Calibration, Findings, TimedWalk, Walk
 from homegait.kinds import Kind
 from homegait.recordings import Recording
-from homegait.recordings.references import read_timed_walks
 from homegait_edge.errors import UserError
 from homegait_edge.toml_files import convert, load_toml
 
@@ -38,9 +38,8 @@ class Analysis:
     def method(self) -> Method[Any, Any]:
         return self.kind.method(self.method_name)
 
-    def calibrate(self, recording: Recording, reference_path: Path) -> Calibration | None:
+    def calibrate(self, recording: Recording, timed_walks: Sequence[TimedWalk]) -> Calibration | None:
         """None if the method has nothing to calibrate."""
-        timed_walks = read_timed_walks(reference_path, recording.wall_origin)
         if self.method.calibrate is None:
             return None
         return self.method.calibrate(recording.chunks(), timed_walks, self.settings)
@@ -51,14 +50,14 @@ class Analysis:
     def as_json(self, findings: Findings, calibration: Calibration | None) -> dict[str, Any]:
         return {
             "kind": self.kind.name,
-            **self._method_as_json(),
+            **self.method_as_json(),
             "calibration": asdict(calibration) if calibration else None,
             "walks": [self._walk_as_json(walk) for walk in findings.walks],
             "rejected": [asdict(rejection) for rejection in findings.rejected],
             "faults": [asdict(fault) for fault in findings.faults],
         }
 
-    def _method_as_json(self) -> dict[str, Any]:
+    def method_as_json(self) -> dict[str, Any]:
         return {"method": self.method_name, "method_version": self.method.version}
 
     def _walk_as_json(self, walk: Walk) -> dict[str, Any]:
@@ -68,6 +67,6 @@ class Analysis:
             **fields,
             "cadence_steps_per_min": walk.cadence_steps_per_min,
             "calibration": walk.calibration.origin if walk.calibration else None,
-            **self._method_as_json(),
+            **self.method_as_json(),
             "steps": steps,
         }

@@ -1,5 +1,6 @@
 """`homegait analyze`: walks from a recording."""
 
+import math
 import statistics
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -10,7 +11,9 @@ from homegait.cli.file_options import FILE, echo_json, echo_table, estimation_op
 from homegait.kinds import KINDS
 
 if TYPE_CHECKING:
-    from homegait.estimators.results import Findings, Walk
+    from homegait.analysis import Analysis
+    from homegait.estimators.results import Calibration, Findings, Walk
+    from homegait.recordings import Recording
 
 WALK_HEADER = (
     "Start (s)",
@@ -28,11 +31,24 @@ WALK_HEADER = (
 @click.argument("path", metavar="FILE", type=FILE)
 @estimation_options
 @click.option(
+    "--settings",
+    "settings_path",
+    type=FILE,
+    metavar="FILE.toml",
+    help="The sensor's settings, such as its geometry.",
+)
+@click.option(
     "--reference",
     "reference_path",
     type=FILE,
     metavar="FILE.csv",
     help="Timed walks (time_s, speed_mps) to calibrate with.",
+)
+@click.option(
+    "--plot", "plot_path", type=FILE, metavar="FILE.png", help="Draw the evidence: PNG, SVG or PDF."
+)
+@click.option(
+    "--plot-at", "plot_at_s", type=float, metavar="SECONDS", help="Draw only the pass nearest to this time."
 )
 def command(
     path: Path,
@@ -42,6 +58,8 @@ def command(
     topic: str | None,
     as_json: bool,
     reference_path: Path | None,
+    plot_path: Path | None,
+    plot_at_s: float | None,
 ) -> None:
     """Estimate walks from a recording, with no hub.
 
@@ -50,20 +68,52 @@ def command(
     from homegait.analysis import Analysis
     from homegait.recordings import open_recording
 
+    if plot_path:
+        from homegait.plots.evidence import image_format_of  # Matplotlib is slow to load
+
+        image_format_of(plot_path)
+    elif plot_at_s is not None:
+        raise click.UsageError("--plot-at needs --plot, which names the picture to write")
     recording = open_recording(path, kind, topic)
     analysis = Analysis.prepare(KINDS[kind], method, settings_path)
-    calibration = analysis.calibrate(recording, reference_path) if reference_path else None
-    if reference_path and calibration is None:
-        click.echo(
-            f"Note: {reference_path} is not used, because this method takes no calibration. "
-            "`homegait validate` compares walks with a reference.",
-            err=True,
-        )
+    calibration = _calibrate(analysis, recording, reference_path) if reference_path else None
     findings = analysis.run(recording, calibration)
     if as_json:
         echo_json(analysis.as_json(findings, calibration))
     else:
         _echo_findings(findings)
+    if plot_path:
+        _plot(analysis, recording, findings, plot_path, plot_at_s)
+
+
+def _calibrate(analysis: "Analysis", recording: "Recording", reference_path: Path) -> "Calibration | None":
+    from homegait.recordings.references import read_timed_walks
+
+    calibration = analysis.calibrate(recording, read_timed_walks(reference_path, recording.wall_origin))
+    if calibration is None:
+        click.echo(
+            f"Note: {reference_path} is not used, because this method takes no calibration. "
+            "`homegait validate` compares walks with a reference.",
+            err=True,
+        )
+    return calibration
+
+
+def _plot(
+    analysis: "Analysis", recording: "Recording", findings: "Findings", path: Path, at_s: float | None
+) -> None:
+    from homegait.plots import evidence
+
+    start_s, end_s = (-math.inf, math.inf) if at_s is None else evidence.span_of_pass_near(findings, at_s)
+    readings, is_whole = evidence.excerpt(recording.chunks(), start_s, end_s)
+    if readings and not is_whole:
+        end_s = float(readings.time_s[-1])
+        click.echo(f"Note: the picture ends at {end_s:.0f} s; --plot-at draws any later pass.", err=True)
+    shown = evidence.findings_between(findings, start_s, end_s)
+    image_format = evidence.image_format_of(path)
+    evidence.save_image(
+        path, evidence.render_evidence(analysis.kind, readings, analysis.settings, shown, image_format)
+    )
 
 
 def _echo_findings(findings: "Findings") -> None:

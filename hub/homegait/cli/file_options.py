@@ -18,13 +18,6 @@ OPTIONS = (
         help="The kind of sensor.",
     ),
     click.option(
-        "--settings",
-        "settings_path",
-        type=FILE,
-        metavar="FILE.toml",
-        help="The sensor's settings, such as its geometry.",
-    ),
-    click.option(
         "--method",
         default="default",
         metavar="NAME",

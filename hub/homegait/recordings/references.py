@@ -58,7 +58,9 @@ def read_reference(path: Path, wall_origin: datetime | None = None) -> list[Refe
         else:
             start_s = end_s = row.number("time_s") if has_seconds else _seconds_at(row, wall_origin)
         action = "walk" if row.is_empty("action") else row.keyword("action")
-        rows.append(ReferenceRow(start_s, end_s, action, measures_of(row) if action.startswith("walk") else {}))
+        rows.append(
+            ReferenceRow(start_s, end_s, action, measures_of(row) if action.startswith("walk") else {})
+        )
     if not any(row.is_walk for row in rows):
         raise UserError(f"{path} lists no walks")
     return sorted(rows, key=lambda row: row.start_s)

@@ -67,11 +67,14 @@ class Model:
 
         def from_heel_m(mat_x_m: Sequence[float]) -> FloatArray:
             middle_m = (self.p_positions_m[0] + self.p_positions_m[-1]) / 2
-            return (np.array(mat_x_m) - middle_m - fall.x_m) * fall.heading + FOOT_LENGTH_M / 2
+            return np.array(
+                [(x_m - middle_m - fall.x_m) * fall.heading + FOOT_LENGTH_M / 2 for x_m in mat_x_m]
+            )
 
         def touching_m(one_end_m: FloatArray, other_end_m: FloatArray) -> FloatArray:
             near_m, far_m = np.minimum(one_end_m, other_end_m), np.maximum(one_end_m, other_end_m)
-            return np.maximum(np.minimum(front_m, far_m) - np.maximum(rear_m, near_m), 0)
+            overlap_m: FloatArray = np.minimum(front_m, far_m) - np.maximum(rear_m, near_m)
+            return overlap_m.clip(0)
 
         p_m, q_m = from_heel_m(self.p_positions_m), from_heel_m(self.q_ends_m)
         across = touching_m(p_m - STRIP_WIDTH_M / 2, p_m + STRIP_WIDTH_M / 2) / STRIP_WIDTH_M

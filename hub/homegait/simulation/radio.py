@@ -41,7 +41,7 @@ class Radio:
                 heard[-1] = message
         heard = [message for message in heard if 0 <= message[0] <= end_s]
         return Events(
-            np.round(np.array([message[0] for message in heard], np.float64), 3),
+            np.array([round(message[0], 3) for message in heard], np.float64),
             tuple(message[2] for message in heard),
             np.array([message[3] for message in heard], np.bool_),
         )

@@ -1,0 +1,1 @@
+"""Compares estimated walks with walks measured by other means."""
