@@ -6,8 +6,8 @@ from homegait.estimators.light_barriers.settings import Settings
 from homegait.estimators.light_barriers.transit import MIN_BARRIERS, is_uneven, transit
 from homegait.estimators.radio.line import Line
 from homegait.estimators.radio.passes import PassTracker
-from homegait.estimators.radio.verdicts import findings_of
 from homegait.estimators.results import Calibration, Rejection, Walk
+from homegait.estimators.verdicts import findings_of
 from homegait.readings import Events
 
 

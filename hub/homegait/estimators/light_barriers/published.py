@@ -5,8 +5,8 @@ from homegait.estimators.light_barriers.settings import Settings
 from homegait.estimators.light_barriers.transit import MIN_BARRIERS, transit
 from homegait.estimators.radio.line import Line
 from homegait.estimators.radio.passes import PassTracker
-from homegait.estimators.radio.verdicts import findings_of
 from homegait.estimators.results import Calibration
+from homegait.estimators.verdicts import findings_of
 from homegait.readings import Events
 
 

@@ -14,8 +14,8 @@ from homegait.estimators.pir_line.settings import Settings
 from homegait.estimators.pir_line.spacing import LineCalibration
 from homegait.estimators.radio.line import Line
 from homegait.estimators.radio.passes import Pass, PassTracker
-from homegait.estimators.radio.verdicts import findings_of
 from homegait.estimators.results import Calibration, Rejection, Walk
+from homegait.estimators.verdicts import findings_of
 from homegait.readings import Events
 
 MIN_SENSORS = 3  # two would give a speed, but no way to see a stop
