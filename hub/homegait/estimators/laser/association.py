@@ -1,0 +1,73 @@
+"""Which shapes of a scan belong to a track: two legs, one leg, one body, or none."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from homegait.compiled import compiled
+from homegait.estimators.laser.motion import CENTRE, SPREAD, SWING, observed
+from homegait.estimators.laser.shapes import LAG, VARIANCE, WIDEST_LEG_M, WIDTH, X, Y
+from homegait.readings import FloatArray
+
+SLACK_M = 0.035  # legs stray this far from the model between scans
+LEG_ODDS = 4.0  # log odds of a leg being seen, against a stray shape in a square metre
+WIDTH_SD_M = 0.03
+LONGEST_STEP_M = 1.0
+FARTHEST_M = 1.2  # from where a leg is expected
+NONE = -1
+
+
+@compiled
+def best_claim(
+    state: FloatArray, covariance: FloatArray, shapes: FloatArray, taken: NDArray[np.bool_]
+) -> tuple[float, int, float, int]:
+    """The likeliest reading of the free shapes: its log odds, a shape, its side, and the other leg."""
+    # The variances of the centre and of the legs' offset from it, and their covariance.
+    centre = covariance[CENTRE, CENTRE]
+    mixed = covariance[CENTRE, SPREAD] + covariance[CENTRE, SWING]
+    offset = covariance[SPREAD, SPREAD] + 2 * covariance[SPREAD, SWING] + covariance[SWING, SWING]
+
+    best = (0.0, NONE, 0.0, NONE)
+    for one in range(len(shapes)):
+        if taken[one]:
+            continue
+        for side in (1.0, -1.0, 0.0):
+            miss_x, miss_y = _miss_m(state, shapes[one], side)
+            if miss_x**2 + miss_y**2 > FARTHEST_M**2:
+                continue
+            variance = centre + 2 * side * mixed + side**2 * offset + shapes[one, VARIANCE] + SLACK_M**2
+            odds = _log_odds(miss_x, miss_y, variance, shapes[one, WIDTH], side)
+            if odds > best[0]:
+                best = (odds, one, side, NONE)
+            if side != 1.0:
+                continue
+            pull = (centre - offset) / variance  # of this leg's miss on where the other is expected
+            left_over = centre - 2 * mixed + offset - pull**2 * variance + SLACK_M**2
+            for other in range(len(shapes)):
+                if taken[other] or other == one or apart_m(shapes[one], shapes[other]) > LONGEST_STEP_M:
+                    continue
+                other_x, other_y = _miss_m(state, shapes[other], -1.0)
+                other_x, other_y = other_x - pull * miss_x, other_y - pull * miss_y
+                spread = left_over + shapes[other, VARIANCE]
+                both = odds + _log_odds(other_x, other_y, spread, shapes[other, WIDTH], -1.0)
+                if both > best[0]:
+                    best = (both, one, side, other)
+    return best
+
+
+@compiled
+def apart_m(one: FloatArray, other: FloatArray) -> float:
+    return math.sqrt((one[X] - other[X]) ** 2 + (one[Y] - other[Y]) ** 2)
+
+
+@compiled
+def _miss_m(state: FloatArray, shape: FloatArray, side: float) -> tuple[float, float]:
+    return shape[X] - observed(state[0], side, shape[LAG]), shape[Y] - observed(state[1], side, shape[LAG])
+
+
+@compiled
+def _log_odds(miss_x_m: float, miss_y_m: float, variance: float, width_m: float, side: float) -> float:
+    wrong_width_m = max(width_m - WIDEST_LEG_M if side else WIDEST_LEG_M - width_m, 0.0)
+    surprise = (miss_x_m**2 + miss_y_m**2) / variance + (wrong_width_m / WIDTH_SD_M) ** 2
+    return LEG_ODDS - surprise / 2 - math.log(2 * math.pi * variance)

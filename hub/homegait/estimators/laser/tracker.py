@@ -1,0 +1,212 @@
+"""Follows everything that moves, scan by scan, and keeps a log of what was seen of each track."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from homegait.compiled import compiled
+from homegait.estimators.laser.association import NONE, apart_m, best_claim
+from homegait.estimators.laser.bouts import (
+    GOES_ON,
+    LEASH_COLUMNS,
+    LEAST_PROGRESS_M,
+    PROGRESS,
+    begin_bout,
+    drag,
+)
+from homegait.estimators.laser.motion import CENTRE, SIDE, SIGHTING_COLUMNS, STATES, begin, correct, predict
+from homegait.estimators.laser.shapes import (
+    BEAMS,
+    MOST_SHAPES,
+    SHAPE_COLUMNS,
+    VARIANCE,
+    WIDEST_LEG_M,
+    WIDTH,
+    X,
+    Y,
+)
+from homegait.readings import FloatArray
+
+MOST_TRACKS = 12
+SIGHTED, FIRST_S, SEEN_S, PREDICTED_S = range(4)  # SIGHTED counts scans, and is 0 for a free place
+
+# The log has a row for each scan of each track: these columns, then two sightings (zeros if none).
+# OWNER is the track's place while its bout is open, then DISCARDED or the negative number of the bout.
+OWNER, TIME, OTHERS_MOVING, SIGHTINGS = range(4)
+LOG_COLUMNS = SIGHTINGS + 2 * SIGHTING_COLUMNS
+DISCARDED = math.inf
+ROWS, BOUTS = range(2)
+
+HIDDEN_S = 1.2  # how long a track outlives its last sighting
+NEW_TRACK_HIDDEN_S = 0.3
+ELBOW_ROOM_M = 0.45  # a shape this near a walker is a cane, a bag or a hem
+FIRST_STEP_M = 0.75
+BODY_SD_M = 0.04
+
+
+class Tracks(NamedTuple):
+    states: FloatArray
+    covariances: FloatArray
+    lives: FloatArray
+    leashes: FloatArray
+
+
+def no_tracks() -> Tracks:
+    shapes = (2, STATES), (STATES, STATES), (4,), (LEASH_COLUMNS,)
+    return Tracks(*(np.zeros((MOST_TRACKS, *shape)) for shape in shapes))
+
+
+@compiled
+def follow(
+    states: FloatArray,
+    covariances: FloatArray,
+    lives: FloatArray,
+    leashes: FloatArray,
+    time_s: FloatArray,
+    shapes: FloatArray,
+    counts: NDArray[np.int64],
+    until_s: float,
+    log: FloatArray,
+    tally: NDArray[np.int64],
+) -> None:
+    """Advance the tracks over the scans, then to `until_s`. `tally` counts the log's rows and ended bouts."""
+    taken, gain = np.empty(MOST_SHAPES, np.bool_), np.empty(STATES + 2)
+    claims = np.empty((MOST_TRACKS, 3))
+    for scan in range(len(time_s) + 1):
+        now_s = time_s[scan] if scan < len(time_s) else until_s
+        moving = 0
+        for track in range(MOST_TRACKS):
+            life = lives[track]
+            patience_s = min(HIDDEN_S, NEW_TRACK_HIDDEN_S + life[SEEN_S] - life[FIRST_S])
+            if life[SIGHTED] and now_s - life[SEEN_S] > patience_s:
+                life[SIGHTED] = 0
+                _end_bout(log, tally, track, now_s, leashes[track, PROGRESS])
+            if life[SIGHTED] and scan < len(time_s):
+                predict(states[track], covariances[track], now_s - life[PREDICTED_S])
+                life[PREDICTED_S] = now_s
+                moving += leashes[track, PROGRESS] > LEAST_PROGRESS_M
+        if scan == len(time_s):
+            break
+
+        seen = shapes[scan, : counts[scan]]
+        _share_out(states, covariances, lives, seen, taken, claims)
+        _begin_tracks(states, covariances, lives, leashes, now_s, seen, taken, claims)
+        for track in range(MOST_TRACKS):
+            if not lives[track, SIGHTED]:
+                continue
+            row = log[tally[ROWS]]
+            tally[ROWS] += 1
+            row[OWNER], row[TIME] = track, now_s
+            row[OTHERS_MOVING] = moving - (leashes[track, PROGRESS] > LEAST_PROGRESS_M)
+            if claims[track, 0] == NONE:
+                continue
+            lives[track, SIGHTED] += 1
+            lives[track, SEEN_S] = now_s
+            _take_in(states[track], covariances[track], seen, claims[track], row, gain)
+            end_s, progress_m = drag(
+                leashes[track], now_s, states[track, 0, CENTRE], states[track, 1, CENTRE]
+            )
+            if end_s != GOES_ON:
+                _end_bout(log, tally, track, end_s, progress_m)
+
+
+@compiled
+def _share_out(
+    states: FloatArray,
+    covariances: FloatArray,
+    lives: FloatArray,
+    shapes: FloatArray,
+    taken: NDArray[np.bool_],
+    claims: FloatArray,
+) -> None:
+    """Grant the strongest claim, then ask the rest again. A claim is a shape, the other leg, and a side."""
+    for shape in range(len(shapes)):
+        taken[shape] = False
+    for track in range(MOST_TRACKS):
+        claims[track, 0] = NONE
+    while True:
+        winner, best = NONE, (0.0, NONE, 0.0, NONE)
+        for track in range(MOST_TRACKS):
+            if lives[track, SIGHTED] and claims[track, 0] == NONE:
+                claim = best_claim(states[track], covariances[track], shapes, taken)
+                if claim[0] > best[0]:
+                    winner, best = track, claim
+        if winner == NONE:
+            return
+        _, one, side, other = best
+        claims[winner, 0], claims[winner, 1], claims[winner, 2] = one, other, side
+        taken[one] = True
+        if other != NONE:
+            taken[other] = True
+
+
+@compiled
+def _begin_tracks(
+    states: FloatArray,
+    covariances: FloatArray,
+    lives: FloatArray,
+    leashes: FloatArray,
+    now_s: float,
+    shapes: FloatArray,
+    taken: NDArray[np.bool_],
+    claims: FloatArray,
+) -> None:
+    for one in range(len(shapes)):
+        if taken[one] or shapes[one, BEAMS] < 2:
+            continue
+        x_m, y_m = shapes[one, X], shapes[one, Y]
+        place, crowded = NONE, False
+        for track in range(MOST_TRACKS):
+            if not lives[track, SIGHTED]:
+                place = track
+            elif claims[track, 0] != NONE:
+                off_x, off_y = x_m - states[track, 0, CENTRE], y_m - states[track, 1, CENTRE]
+                crowded |= off_x**2 + off_y**2 < ELBOW_ROOM_M**2
+        if crowded or place == NONE:
+            continue
+        is_leg = shapes[one, WIDTH] <= WIDEST_LEG_M
+        other, nearest_m = NONE, FIRST_STEP_M
+        for shape in range(one + 1, len(shapes)):
+            if is_leg and not taken[shape] and apart_m(shapes[one], shapes[shape]) < nearest_m:
+                other, nearest_m = shape, apart_m(shapes[one], shapes[shape])
+        if other != NONE:
+            taken[other] = True
+            x_m, y_m = (x_m + shapes[other, X]) / 2, (y_m + shapes[other, Y]) / 2
+        begin(states[place], covariances[place], x_m, y_m)
+        begin_bout(leashes[place], now_s, x_m, y_m)
+        lives[place, SIGHTED], lives[place, FIRST_S], lives[place, PREDICTED_S] = 1, now_s, now_s
+        claims[place, 0], claims[place, 1], claims[place, 2] = one, other, is_leg
+
+
+@compiled
+def _take_in(
+    state: FloatArray,
+    covariance: FloatArray,
+    shapes: FloatArray,
+    claim: FloatArray,
+    row: FloatArray,
+    gain: FloatArray,
+) -> None:
+    for which in range(2):
+        if claim[which] == NONE:
+            continue
+        sighting = row[SIGHTINGS + which * SIGHTING_COLUMNS :]
+        for column in range(SHAPE_COLUMNS):
+            sighting[column] = shapes[int(claim[which]), column]
+        sighting[SIDE] = -1.0 if which else claim[2]
+        if not sighting[SIDE]:
+            sighting[VARIANCE] += BODY_SD_M**2
+        correct(state, covariance, sighting, gain)
+
+
+@compiled
+def _end_bout(log: FloatArray, tally: NDArray[np.int64], track: int, end_s: float, progress_m: float) -> None:
+    owner = DISCARDED
+    if progress_m > LEAST_PROGRESS_M:
+        tally[BOUTS] += 1
+        owner = -float(tally[BOUTS])
+    for row in range(tally[ROWS]):
+        if log[row, OWNER] == track and log[row, TIME] <= end_s:
+            log[row, OWNER] = owner

@@ -1,0 +1,88 @@
+"""Whether a bout is a person's walk, and its figures."""
+
+import math
+from statistics import fmean
+
+import numpy as np
+
+from homegait.estimators.laser.bouts import LEAST_WALK_M
+from homegait.estimators.laser.course import Course
+from homegait.estimators.laser.likeness import why_not_a_walker
+from homegait.estimators.laser.pace import Pace, find_pace
+from homegait.estimators.laser.settings import Settings
+from homegait.estimators.laser.steps import Footfall, find_steps
+from homegait.estimators.results import Rejection, Step, Walk
+
+FASTEST_MPS = 2.5
+LEAST_SIGHTED_SHARE = 0.5
+LEAST_STEPS = 2
+LEAST_STEPPED_SHARE = 0.4  # of the steady time, for the steps to speak for the walk
+STRAIGHT = 0.93  # the straight line over the path; a corner of 45 degrees half way gives 0.92
+OCCLUDED_S = 0.5
+SHORT_M = 2.5
+
+PLACE_SD_M = 0.012  # of either end of a stretch
+SCALE_SD = 0.004  # the scanner's range and clock, and the leg's radius
+
+
+def judge(course: Course, settings: Settings) -> Walk | Rejection:
+    pace = find_pace(course) if course.along_m[-1] >= LEAST_WALK_M else None
+    if pace is None:
+        return Rejection(float(course.time_s[0]), float(course.time_s[-1]), "too short")
+    if np.count_nonzero(course.sighted) < LEAST_SIGHTED_SHARE * len(course.time_s):
+        return Rejection(pace.start_s, pace.end_s, "mostly hidden")
+    steps = find_steps(course, pace)
+    if len(steps) < LEAST_STEPS:
+        steps = []
+    stepped = sum(step.time_s for step in steps) >= LEAST_STEPPED_SHARE * pace.steady_s
+    if not stepped and (reason := why_not_a_walker(course, pace, settings)):
+        return Rejection(pace.start_s, pace.end_s, reason)
+    speed_mps, speed_se_mps = _speed_by_steps(steps) if stepped else _speed_by_path(pace)
+    if speed_mps > FASTEST_MPS:
+        return Rejection(pace.start_s, pace.end_s, "too fast")
+    span_m = complex(course.centre_m[-1] - course.centre_m[0])
+    return Walk(
+        pace.start_s,
+        pace.end_s,
+        speed_mps,
+        speed_se_mps,
+        direction="forward" if settings.is_forward(span_m.real, span_m.imag) else "backward",
+        distance_m=float(course.along_m[-1]),
+        step_length_m=fmean([step.length_m for step in steps]) if steps else None,
+        step_time_s=fmean([step.time_s for step in steps]) if steps else None,
+        flags=_flags(course, pace, abs(span_m), has_steps=bool(steps)),
+        steps=tuple(
+            Step(one.strike_s, one.foot, one.length_m, one.time_s, x_m=one.place_m.real, y_m=one.place_m.imag)
+            for one in steps
+        ),
+    )
+
+
+def _speed_by_steps(steps: list[Footfall]) -> tuple[float, float]:
+    """Length over time, as a walkway measures it, and its standard error."""
+    duration_s = sum(step.time_s for step in steps)
+    speed_mps = sum(step.length_m for step in steps) / duration_s
+    scatter_m2 = sum((step.length_m - speed_mps * step.time_s) ** 2 for step in steps) / (len(steps) - 1)
+    # What is uncertain is the step at either end, which one observer counts and another does not.
+    ends_m = math.sqrt(2 * PLACE_SD_M**2 + scatter_m2 / 2)
+    return speed_mps, math.hypot(ends_m / duration_s, SCALE_SD * speed_mps)
+
+
+def _speed_by_path(pace: Pace) -> tuple[float, float]:
+    sampling_mps = pace.speed_sd_mps / math.sqrt(pace.steady_s / 0.55)
+    return pace.speed_mps, math.hypot(
+        sampling_mps, 2 * PLACE_SD_M / pace.steady_s, 3 * SCALE_SD * pace.speed_mps
+    )
+
+
+def _flags(course: Course, pace: Pace, span_m: float, *, has_steps: bool) -> tuple[str, ...]:
+    sighted_s = course.time_s[course.sighted]
+    holds = {
+        "with-stop": pace.has_stop,
+        "with-turn": span_m < STRAIGHT * course.along_m[-1],
+        "short": course.along_m[-1] < SHORT_M,
+        "occluded": (sighted_s[1:] - sighted_s[:-1]).max() > OCCLUDED_S,
+        "others-moving": course.others_moving.any(),
+        "no-steps": not has_steps,
+    }
+    return tuple(flag for flag, applies in holds.items() if applies)
