@@ -40,5 +40,5 @@ def decode(
     if (times_s[1:] > times_s[:-1]).all():
         return _decoder(device)(device_info, times_s, frames)
     rising = np.flatnonzero(np.r_[True, times_s[1:] > np.maximum.accumulate(times_s)[:-1]])
-    decoded = _decoder(device)(device_info, times_s[rising], [frames[row] for row in rising])
+    decoded = _decoder(device)(device_info, times_s[rising], [frames[row] for row in rising.tolist()])
     return Decoded(decoded.readings, decoded.bad_frames + len(frames) - len(rising))

@@ -18,7 +18,7 @@ class Emulator(ABC):
 
     @abstractmethod
     def encode(self, readings: Readings) -> Iterable[tuple[float, bytes]]:
-        """The next chunk as bytes, each with the time of its reading. UserError if the device cannot say it."""
+        """The next chunk as bytes, each at its reading's time. UserError if the device cannot say it."""
 
 
 def make_emulator(device: str, first_chunk: Readings) -> Emulator:

@@ -1,0 +1,94 @@
+"""A device's counter laid onto the monotonic clock.
+
+The counter gives even intervals but drifts and wraps; arrival times do not drift but are late by a varying
+delay. So times advance with the counter, at a rate steered towards the frames that were least delayed.
+"""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from itertools import pairwise
+from statistics import median
+
+from homegait_edge.clock import SECOND_US
+from homegait_edge.devices.contract import Counter
+
+WINDOW_US = 2 * SECOND_US  # long enough to hold one frame that came without delay
+WINDOWS_KEPT = 60
+LARGEST_DRIFT = 0.02  # a ceramic resonator is rated for 0.005
+LARGEST_SLEW = 0.002  # of a speed, while a delay is being worked off
+LONGEST_DELAY_US = 30 * SECOND_US  # no port buffers for longer, so the counter must have stood still
+LONGEST_LEAD_US = SECOND_US  # a counter further ahead of the arrivals was reset
+
+
+class DeviceClock:
+    def __init__(self, counter: Counter) -> None:
+        self._counter = counter
+        self._ticks: int | None = None
+        self._device_us = 0  # unwrapped
+        self._time_us = 0.0
+        self._drift = 1.0
+        self._rate = 1.0
+        self._promptest: deque[tuple[int, int]] = deque(maxlen=WINDOWS_KEPT)  # (device, arrival) a window
+        self._window_end_us = WINDOW_US
+        self._window_best = (math.inf, 0, 0)  # delay, device, arrival
+
+    def stamp(self, ticks: Sequence[int], arrival_us: int) -> list[int]:
+        """The times of frames that were read together. None is later than their arrival."""
+        is_first = self._ticks is None
+        steps_us = [self._step_us(count) for count in ticks]
+        span_us = sum(steps_us) * self._rate
+        delay_us = arrival_us - self._time_us - span_us
+        if is_first or not -LONGEST_LEAD_US < delay_us < LONGEST_DELAY_US:
+            return self._start_over(steps_us, arrival_us)
+        # Frames cannot come before they were measured: a lead is taken out of their intervals.
+        rate = self._rate * (1 + delay_us / span_us) if delay_us < 0 < span_us else self._rate
+        times_us = self._advance(steps_us, rate)
+        self._steer(max(delay_us, 0), arrival_us)
+        return times_us
+
+    def _step_us(self, ticks: int) -> int:
+        step = 0 if self._ticks is None else (ticks - self._ticks) % self._counter.modulus
+        self._ticks = ticks
+        return step * self._counter.tick_us
+
+    def _advance(self, steps_us: list[int], rate: float) -> list[int]:
+        times_us = []
+        for step_us in steps_us:
+            self._device_us += step_us
+            self._time_us += step_us * rate
+            times_us.append(round(self._time_us))
+        return times_us
+
+    def _start_over(self, steps_us: list[int], arrival_us: int) -> list[int]:
+        """Take the last frame as on time. The drift is the device's own, and outlasts a reset."""
+        steps_us = [step_us if step_us < LONGEST_LEAD_US else 0 for step_us in steps_us]
+        self._rate = self._drift
+        self._time_us = arrival_us - sum(steps_us) * self._rate
+        times_us = self._advance(steps_us, self._rate)
+        self._promptest.clear()
+        self._open_window()
+        return times_us
+
+    def _open_window(self) -> None:
+        self._window_end_us = self._device_us + WINDOW_US
+        self._window_best = (math.inf, 0, 0)
+
+    def _steer(self, delay_us: float, arrival_us: int) -> None:
+        if delay_us <= self._window_best[0]:
+            self._window_best = (delay_us, self._device_us, arrival_us)
+        if self._device_us < self._window_end_us:
+            return
+        least_delay_us, *point = self._window_best
+        self._promptest.append((point[0], point[1]))
+        self._open_window()
+        if len(self._promptest) >= 4:
+            self._drift = min(max(self._median_slope(), 1 - LARGEST_DRIFT), 1 + LARGEST_DRIFT)
+        self._rate = self._drift + min(least_delay_us / (2 * WINDOW_US), LARGEST_SLEW)
+
+    def _median_slope(self) -> float:
+        """Between points a third of the history apart, so that one stalled window changes nothing."""
+        points = list(self._promptest)
+        stride = max(len(points) // 3, 1)
+        pairs = (pair for first in range(stride) for pair in pairwise(points[first::stride]))
+        return median((late[1] - early[1]) / (late[0] - early[0]) for early, late in pairs)
