@@ -23,7 +23,8 @@ def connection_name(broker: Broker) -> str:
 
 
 async def is_served(engine: AsyncEngine, broker: Broker) -> bool:
-    serving = "SELECT count(*) FROM pg_stat_activity WHERE application_name = :name AND datname = current_database()"
+    serving = """SELECT count(*) FROM pg_stat_activity
+                 WHERE application_name = :name AND datname = current_database()"""
     async with engine.connect() as connection:
         return bool(await connection.scalar(text(serving), {"name": connection_name(broker)}))
 

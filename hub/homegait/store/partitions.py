@@ -62,7 +62,8 @@ async def drop_months_before(engine: AsyncEngine, oldest_kept: date) -> list[dat
 async def _has_unread_batches(connection: AsyncConnection, month: date) -> bool:
     unread = f"""
         SELECT EXISTS (
-            SELECT FROM pending JOIN sensors USING (home, source) LEFT JOIN cursors USING (home, sensor, stream)
+            SELECT FROM pending JOIN sensors USING (home, source)
+            LEFT JOIN cursors USING (home, sensor, stream)
             JOIN {_table(month)} AS raw USING (home, source, stream) WHERE raw.seq >= coalesce(next_seq, 0)
         )
     """

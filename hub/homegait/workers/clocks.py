@@ -15,7 +15,8 @@ _NOTE = Rows(
 _SHIFT = "(clocks.wall_offset_us - t.unsynced_offset_us) * interval '1 microsecond'"
 # The gap before a stream starts where the last one ended, on that one's clock.
 _GAP_START = f"""
-    CASE WHEN t.gap IS NOT NULL AND t.start_us + t.unsynced_offset_us = extract(epoch FROM t.ended_at) * 1000000
+    CASE WHEN t.gap IS NOT NULL
+        AND t.start_us + t.unsynced_offset_us = extract(epoch FROM t.ended_at) * 1000000
     THEN least(t.ended_at + {_SHIFT}, (
         SELECT c.ended_at FROM coverage c
         WHERE (c.home, c.sensor) = (t.home, t.sensor) AND c.unsynced_boot IS NULL

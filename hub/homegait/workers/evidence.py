@@ -19,8 +19,8 @@ QUIET_BATCH = timedelta(minutes=10)  # no batch spans longer
 
 # Coverage maps the day's time to a stream's, corrected if the clock was wrong; passes point to the batches.
 _WATCHING = text("""
-    SELECT stream, start_us - CAST(extract(epoch FROM started_at) * 1000000 AS bigint) AS offset_us FROM coverage
-    WHERE home = :home AND sensor = :sensor AND gap IS NULL AND stream IS NOT NULL
+    SELECT stream, start_us - CAST(extract(epoch FROM started_at) * 1000000 AS bigint) AS offset_us
+    FROM coverage WHERE home = :home AND sensor = :sensor AND gap IS NULL AND stream IS NOT NULL
         AND started_at <= :until AND ended_at >= :since ORDER BY started_at
 """)
 _LAST_SEQ = text("""
@@ -39,7 +39,7 @@ def _joined(parts: Sequence[Any]) -> Readings | None:
 async def readings_around(
     connection: AsyncConnection, sensor: Sensor, stream: int, seq: int, start_us: int, end_us: int
 ) -> Readings | None:
-    """A pass with its margins, on the stream's clock, given the batch that decided it. None if they are gone."""
+    """A pass with its margins, on the stream's clock; `seq` decided it. None if its frames are gone."""
     first_us, last_us = start_us - MARGIN_US, end_us + MARGIN_US
     parts: list[Readings] = []
     async for page in pages(connection, sensor, stream, range(seq + 4), backwards=True):

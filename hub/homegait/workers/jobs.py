@@ -105,8 +105,8 @@ async def _load_batches(connection: AsyncConnection, jobs: Sequence[Job], most: 
     wanted = [
         (at, r.sensor.home, r.sensor.source, r.stream, r.bookmark.next_seq) for at, r in enumerate(readers)
     ]
-    for at, received_at, message in await _BATCHES.fetch(connection, wanted, most=most):
-        jobs[at].arrived.append((received_at, wire.decode_batch(message)))
+    for row in await _BATCHES.fetch(connection, wanted, most=most):
+        jobs[row.job].arrived.append((row.received_at, wire.decode_batch(row.message)))
 
 
 async def _may_begin(

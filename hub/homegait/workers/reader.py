@@ -114,7 +114,7 @@ class StreamReader:
             outcome = estimator.method.advance(
                 self._memory(estimator.identity), readings, until_s, estimator.settings, sensor.calibration
             )
-            results = (*outcome.findings.walks, *outcome.findings.rejected)
+            results: list[Walk | Rejection] = [*outcome.findings.walks, *outcome.findings.rejected]
             findings = [self._place(result, cut_us) for result in results]
             if outcome.calibration and outcome.calibration is not sensor.calibration:
                 json.dumps(outcome.calibration.values, allow_nan=False)

@@ -31,13 +31,14 @@ LOOK_AHEAD = timedelta(hours=25)  # no estimator leaves a pass undecided for lon
 WARM_UP_BATCHES = 600
 
 _OWN = "home = :home AND sensor = :sensor"
-# Batches are dated by the Pi's clock as it stood. Stored passes, whose times are corrected, point to the rest.
+# Batches are dated by the Pi's clock as it stood. Walks, whose times are corrected, point to the rest.
 _STREAMS = text(f"""
     SELECT stream, state, greatest(0, min(first_seq)) AS first_seq,
            least(next_seq - 1, max(last_seq)) AS last_seq
     FROM (
         SELECT stream, min(seq) AS first_seq, max(seq) AS last_seq FROM raw_batches
-        WHERE home = :home AND source = :source AND recorded_at BETWEEN :read_since AND :read_until GROUP BY stream
+        WHERE home = :home AND source = :source AND recorded_at BETWEEN :read_since AND :read_until
+        GROUP BY stream
         UNION ALL
         SELECT stream, min(seq) - {WARM_UP_BATCHES}, max(seq) + {WARM_UP_BATCHES} FROM walks
         WHERE {_OWN} AND started_at BETWEEN :since AND :until AND seq IS NOT NULL GROUP BY stream
@@ -65,7 +66,8 @@ _GAPS = text(f"""
 """)
 _DELETE_GAP = text("DELETE FROM coverage WHERE home = :home AND id = :id")
 _VERSION_BEFORE = text(f"""
-    SELECT calibration_version FROM walks WHERE {_OWN} AND started_at < :before ORDER BY started_at DESC LIMIT 1
+    SELECT calibration_version FROM walks WHERE {_OWN} AND started_at < :before
+    ORDER BY started_at DESC LIMIT 1
 """)
 _RECORDED = text("""
     SELECT min(recorded_at), max(recorded_at) FROM raw_batches

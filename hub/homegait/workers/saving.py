@@ -16,8 +16,8 @@ from homegait.workers.harvest import Finding, Harvest, Placed, Span
 from homegait.workers.reader import StreamReader
 from homegait.workers.sensor import Sensor
 
-_PLACE = """home text, sensor text, stream bigint, start_us bigint, started_at timestamptz, ended_at timestamptz,
-            unsynced_boot bigint, unsynced_offset_us bigint"""
+_PLACE = """home text, sensor text, stream bigint, start_us bigint, started_at timestamptz,
+            ended_at timestamptz, unsynced_boot bigint, unsynced_offset_us bigint"""
 _FINDING = f"{_PLACE}, seq bigint, method text, method_version integer"
 _PHASES = ("stance_time_s", "swing_time_s", "double_support_time_s")
 _WALK_MEASURES = ("speed_mps", "speed_se_mps", "distance_m", "step_length_m", "step_time_s", *_PHASES)
