@@ -1,0 +1,108 @@
+"""What each sensor sees when nobody is there, and how far each reading stands out from it."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from homegait.compiled import compiled
+from homegait.estimators.results import ChannelFault
+from homegait.readings import FloatArray
+
+LEAST_CONTRAST_COUNTS = 14.0
+CONTRAST_IN_DEVIATIONS = 6.0  # of the mean absolute deviation: about five standard deviations
+AVERAGED_ROWS = 240.0
+SETTLING_S = 0.12  # a spike spoils one or two of the sensor's 38 ms measurements, never three
+NEARER_FOR_S = 8.0  # no walking foot stays this long, so it is furniture or a shoe
+FARTHER_FOR_S = 0.3  # whatever hid the background has gone
+UNCHANGED_ROWS = 300  # a working sensor's noise is several counts
+DEAD_BELOW_COUNTS = 10.0
+BLOCKED_ABOVE_COUNTS = 170.0  # 0.35 m: nobody walks between that and the array
+SILENT_AFTER_WALKS = 5  # in a row, without a reaction
+
+# The rows of the state, which has one column a sensor.
+LEVEL, DEVIATION, WEIGHT, RECENT, SIDE, SIDE_SINCE_S, SETTLED_SIDE, LAST, REPEATS = range(9)
+# The planes of the result.
+CONTRAST, BACKGROUND = range(2)
+BLIND = -1  # in place of a contrast, where a sensor is faulty or its background has just been replaced
+
+
+def first_state(counts: NDArray[np.uint16]) -> FloatArray:
+    state = np.zeros((REPEATS + 1, len(counts)))
+    state[[LEVEL, RECENT, LAST]] = counts
+    state[DEVIATION], state[WEIGHT] = 4.0, 1.0
+    return state
+
+
+def without_times(state: FloatArray) -> FloatArray:
+    """The state for a stream on another time axis."""
+    state = state.copy()
+    state[SIDE] = np.nan  # equal to no side, so the next reading restarts the sensor's timer
+    state[SETTLED_SIDE] = 0.0
+    return state
+
+
+def subtract_background(
+    state: FloatArray, time_s: FloatArray, counts: NDArray[np.uint16]
+) -> tuple[FloatArray, NDArray[np.int16], NDArray[np.bool_]]:
+    """The next state; each reading's contrast and background; and the rows where a foot came or went."""
+    state = state.copy()
+    planes = np.zeros((len(time_s), 2, state.shape[1]), np.int16)
+    has_changed = np.zeros(len(time_s), np.bool_)
+    # Copies, so that read-only and strided arrays do not each compile the kernel again.
+    _follow(state, time_s.copy(), counts.astype(np.float64, order="C"), planes, has_changed)
+    return state, planes, has_changed
+
+
+@compiled
+def _follow(
+    state: FloatArray,
+    time_s: FloatArray,
+    counts: FloatArray,
+    planes: NDArray[np.int16],
+    has_changed: NDArray[np.bool_],
+) -> None:
+    for row in range(len(time_s)):
+        for k in range(counts.shape[1]):
+            count = counts[row, k]
+            contrast = count - state[LEVEL, k]
+            limit = max(LEAST_CONTRAST_COUNTS, CONTRAST_IN_DEVIATIONS * state[DEVIATION, k])
+            if state[SETTLED_SIDE, k] > 0:
+                limit *= 0.6  # hysteresis, or a faint object would flicker for ever
+            side = (contrast > limit) - (contrast < -limit)
+            if side != state[SIDE, k]:
+                state[SIDE, k], state[SIDE_SINCE_S, k] = side, time_s[row]
+            held_s = time_s[row] - state[SIDE_SINCE_S, k]
+            state[RECENT, k] += 0.25 * (count - state[RECENT, k])
+            state[REPEATS, k] = state[REPEATS, k] + 1 if count == state[LAST, k] else 0.0
+            state[LAST, k] = count
+
+            is_replaced = False
+            if side == 0:
+                state[WEIGHT, k] = min(state[WEIGHT, k] + 1, AVERAGED_ROWS)
+                state[LEVEL, k] += contrast / state[WEIGHT, k]
+                state[DEVIATION, k] += (abs(contrast) - state[DEVIATION, k]) / AVERAGED_ROWS
+            elif held_s > (NEARER_FOR_S if side > 0 else FARTHER_FOR_S):
+                state[LEVEL, k], state[WEIGHT, k], state[SETTLED_SIDE, k] = state[RECENT, k], 1.0, 0.0
+                side = 0
+                is_replaced = True
+            if held_s >= SETTLING_S and side != state[SETTLED_SIDE, k]:
+                state[SETTLED_SIDE, k] = side
+                has_changed[row] = True
+
+            planes[row, BACKGROUND, k] = state[LEVEL, k]
+            if side > 0:
+                planes[row, CONTRAST, k] = contrast
+            elif is_replaced or state[REPEATS, k] >= UNCHANGED_ROWS or state[LEVEL, k] > BLOCKED_ABOVE_COUNTS:
+                planes[row, CONTRAST, k] = BLIND
+
+
+def channel_faults(state: FloatArray, walks_missed: NDArray[np.int64]) -> tuple[ChannelFault, ...]:
+    faults = []
+    columns = zip(state[LEVEL].tolist(), state[REPEATS].tolist(), walks_missed.tolist(), strict=True)
+    for k, (level, repeats, missed) in enumerate(columns):
+        if repeats >= UNCHANGED_ROWS:
+            faults.append(ChannelFault(f"s{k}", "dead" if state[LAST, k] < DEAD_BELOW_COUNTS else "stuck"))
+        elif level > BLOCKED_ABOVE_COUNTS:
+            faults.append(ChannelFault(f"s{k}", "blocked"))
+        elif missed >= SILENT_AFTER_WALKS:
+            faults.append(ChannelFault(f"s{k}", "silent"))
+    return tuple(faults)

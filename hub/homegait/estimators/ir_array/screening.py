@@ -1,0 +1,100 @@
+"""Tells one person walking past from all else that the array sees."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from homegait.estimators.ir_array.background import (
+    BACKGROUND,
+    BLIND,
+    CONTRAST,
+    LEAST_CONTRAST_COUNTS,
+    SETTLING_S,
+)
+from homegait.estimators.ir_array.footfalls import Footfall
+from homegait.estimators.ir_array.outline import SURELY_A_FOOT_S, Outline
+from homegait.estimators.ir_array.reactions import Reactions, median
+from homegait.estimators.passes import Pass
+from homegait.estimators.results import Walk
+
+LONGEST_GAP_S = 0.15  # between rows
+END_ZONE_M = 0.21  # a fast foot can slip past the outermost sensors
+LEAST_SPAN_M = 0.6
+LEAST_SENSORS = 10
+FASTEST_MPS = 2.5
+FOOT_M = 0.35  # with room for a large shoe and the pitch
+# Times are judged by how far the swinging foot would have gone in them, so that slow is not stopped.
+LONGEST_HALT_M = 2.2
+LONGEST_STAND_M = 5.0
+
+
+class Refused(Exception):
+    """Its one argument is the reason."""
+
+
+def moving_contrast(seen: Pass) -> NDArray[np.int16]:
+    """The contrast without things that stood there throughout, if whatever moved both came and went."""
+    if seen.is_too_long:
+        raise Refused("stayed in view")
+    first, last = seen.time_s.searchsorted((seen.start_s - 2 * SETTLING_S, seen.end_s))
+    if np.diff(seen.time_s[max(first - 1, 0) : last + 1]).max(initial=0.0) > LONGEST_GAP_S:
+        raise Refused("interrupted")
+    contrast, background = seen.rows[:, CONTRAST], seen.rows[:, BACKGROUND]
+    ends = np.count_nonzero(seen.time_s <= seen.time_s[0] + SETTLING_S)
+    was_there, is_there = contrast[:ends].min(axis=0) > 0, contrast[-ends:].min(axis=0) > 0
+    is_fixture = was_there & (is_there | (contrast.min(axis=0) == BLIND))
+    has_left = background[0] - background[-1] > 2 * LEAST_CONTRAST_COUNTS
+    if np.count_nonzero(((was_there != is_there) & ~is_fixture) | has_left) > 1:
+        raise Refused("stopped")
+    moving: NDArray[np.int16] = np.where(is_fixture, BLIND, contrast)
+    return moving
+
+
+def check_crossing(outline: Outline, reactions: Reactions, seeing: NDArray[np.intp], pitch_m: float) -> None:
+    """`seeing` lists the sensors that could have reacted."""
+    unreached = max(outline.sensor.min() - seeing[0], seeing[-1] - outline.sensor.max())
+    if unreached * pitch_m > END_ZONE_M:
+        raise Refused("turned back" if _left_where_it_came(reactions, seeing, pitch_m) else "did not cross")
+    if len(outline.sensor) < LEAST_SENSORS or outline.along_m[-1] - outline.along_m[0] < LEAST_SPAN_M:
+        raise Refused("too few sensors")
+
+
+def _left_where_it_came(reactions: Reactions, seeing: NDArray[np.intp], pitch_m: float) -> bool:
+    is_foot = reactions.duration_s > SURELY_A_FOOT_S
+    if not is_foot.any():
+        return False
+    sensor = reactions.sensor[is_foot]
+    came, left = sensor[reactions.on_s[is_foot].argmin()], sensor[reactions.off_s[is_foot].argmax()]
+    return any(max(abs(came - end), abs(left - end)) * pitch_m < FOOT_M for end in (seeing[0], seeing[-1]))
+
+
+def check_walking(outline: Outline, footfalls: list[Footfall], reactions: Reactions, pitch_m: float) -> None:
+    if not footfalls or len(footfalls) > 0.8 * len(outline.sensor):
+        raise Refused("no footfalls")  # wheels halt nowhere, or seem to at every sensor
+    stand_s = outline.back_s - outline.front_s
+    along_m = reactions.sensor * (pitch_m if outline.is_forward else -pitch_m)
+    is_standing = reactions.duration_s > 0.6 * stand_s.max()
+    front_m = np.interp(reactions.on_s, np.maximum.accumulate(outline.front_s), outline.along_m)
+    if (is_standing & (np.abs(front_m - along_m) > FOOT_M)).any():
+        has_returned = along_m[np.where(is_standing, reactions.off_s, -np.inf).argmax()] < median(along_m)
+        raise Refused("turned back" if has_returned else "not one walker")
+    # Paws cover a sensor or two; a foot covers several at once.
+    if np.count_nonzero(stand_s > 0.5 * stand_s.max()) * pitch_m < 0.075 * len(footfalls) < 0.45:
+        raise Refused("no footfalls")
+    swing_s_per_m = max(median(np.diff(outline.front_s) / np.diff(outline.along_m)), 0.25)
+    halt_s = max(footfall.halt_s for footfall in footfalls)
+    if halt_s > LONGEST_HALT_M * swing_s_per_m or stand_s.max() > LONGEST_STAND_M * swing_s_per_m:
+        raise Refused("stopped")
+
+
+def check_steps(outline: Outline, walk: Walk) -> None:
+    if walk.speed_mps > FASTEST_MPS:
+        raise Refused("too fast")
+    # A foot stands for 1.2 step times. Where feet overlap, a sensor stays covered for longer.
+    stand_in_steps = (outline.back_s - outline.front_s).max() / (walk.step_time_s or np.inf)
+    if not 0.75 < stand_in_steps < 1.7 + FOOT_M / (walk.step_length_m or np.inf):
+        raise Refused("unclear steps")
+
+
+def is_flicker(reactions: Reactions) -> bool:
+    """Whether no more than one sensor reacted for longer than a spike."""
+    return len(set(reactions.sensor[reactions.duration_s > SURELY_A_FOOT_S].tolist())) <= 1

@@ -1,0 +1,88 @@
+"""From one pass to a walk."""
+
+import math
+from collections.abc import Iterable
+from statistics import fmean
+
+import numpy as np
+from numpy.typing import NDArray
+
+from homegait.estimators.ir_array import screening
+from homegait.estimators.ir_array.background import BLIND, SETTLING_S
+from homegait.estimators.ir_array.footfalls import Footfall, find_footfalls
+from homegait.estimators.ir_array.matching import Shift
+from homegait.estimators.ir_array.outline import trace_outline
+from homegait.estimators.ir_array.reactions import find_reactions
+from homegait.estimators.ir_array.settings import Settings
+from homegait.estimators.ir_array.shifts import is_shuffling, matched_shifts, shuffling_shifts, steps_within
+from homegait.estimators.ir_array.steps import place_steps
+from homegait.estimators.passes import Pass
+from homegait.estimators.results import Walk
+
+STEP_TO_STEP_SHARE = 0.02  # how much the speed of one step differs from the walk's
+UNEVEN_RATIO = 1.4
+
+
+def measure_walk(seen: Pass, settings: Settings) -> tuple[Walk, NDArray[np.bool_]] | None:
+    """The walk, and the sensors that missed it; None for one sensor's flicker. Raises `Refused`."""
+    contrast = screening.moving_contrast(seen)
+    has_reacted = contrast.max(axis=0) > 0
+    if not has_reacted.any():
+        return None
+    reactions = find_reactions(seen.time_s - seen.start_s, contrast)
+    if screening.is_flicker(reactions):
+        return None
+    seeing = (has_reacted | (contrast[0] != BLIND)).nonzero()[0]
+    outline = trace_outline(reactions, settings.pitch_m)
+    screening.check_crossing(outline, reactions, seeing, settings.pitch_m)
+    footfalls = find_footfalls(outline)
+    screening.check_walking(outline, footfalls, reactions, settings.pitch_m)
+
+    shifts = (shuffling_shifts if is_shuffling(footfalls) else matched_shifts)(outline, footfalls)
+    steps = place_steps(seen, outline, footfalls, shifts, settings)
+    count = sum(steps_within(shifts))
+    length_m, time_s = sum(shift.length_m for shift in shifts), sum(shift.time_s for shift in shifts)
+    stance_s = _mean(step.stance_time_s for step in steps)
+    walk = Walk(
+        start_s=min(seen.start_s + float(outline.front_s[0]), steps[0].strike_s),
+        end_s=max(seen.end_s - SETTLING_S, steps[-1].strike_s),
+        speed_mps=length_m / time_s,
+        speed_se_mps=_speed_se_mps(footfalls, shifts, length_m / time_s),
+        direction="forward" if outline.is_forward else "backward",
+        distance_m=length_m,
+        step_length_m=length_m / count,
+        step_time_s=time_s / count,
+        stance_time_s=stance_s,
+        swing_time_s=None if stance_s is None else 2 * time_s / count - stance_s,
+        double_support_time_s=_mean(step.double_support_time_s for step in steps),
+        flags=_flags(footfalls, shifts, not has_reacted.all()),
+        steps=tuple(steps),
+    )
+    screening.check_steps(outline, walk)
+    return walk, ~has_reacted
+
+
+def _mean(values: Iterable[float | None]) -> float | None:
+    known = [value for value in values if value is not None]
+    return fmean(known) if known else None
+
+
+def _speed_se_mps(footfalls: list[Footfall], shifts: list[Shift], speed_mps: float) -> float:
+    count = len(shifts)
+    if is_shuffling(footfalls):  # only the first and the last toe count
+        placing_mps = math.hypot(shifts[0].speed_se_mps, shifts[-1].speed_se_mps) / math.sqrt(2) / count
+    else:
+        placing_mps = math.hypot(*(shift.speed_se_mps for shift in shifts)) / count
+    return math.hypot(placing_mps, STEP_TO_STEP_SHARE * speed_mps / math.sqrt(count))
+
+
+def _flags(footfalls: list[Footfall], shifts: list[Shift], was_missed: bool) -> tuple[str, ...]:
+    times_s = [shift.time_s for shift in shifts]
+    flags = {
+        "one-footfall": len(footfalls) == 1,
+        "cut-off-footfall": len(shifts) == len(footfalls),
+        "shuffling": is_shuffling(footfalls),
+        "uneven-steps": max(times_s) > UNEVEN_RATIO * min(times_s),
+        "blind-sensors": was_missed,
+    }
+    return tuple(flag for flag, applies in flags.items() if applies)
