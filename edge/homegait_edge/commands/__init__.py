@@ -1,0 +1,1 @@
+"""The installer's commands. Each module of that name defines `command`."""
