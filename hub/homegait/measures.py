@@ -1,4 +1,4 @@
-"""The one table of measures. It gives the research views their comments, and exports and pages their words."""
+"""The one table of measures. It gives views their comments, and exports and pages their words."""
 
 from dataclasses import dataclass
 

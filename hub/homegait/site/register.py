@@ -152,7 +152,7 @@ async def _put_sensors(connection: AsyncConnection, site: Site) -> tuple[list[st
         for row in await connection.execute(_SENSORS, _home_ids(site))
     }
     changes, rows, new_sources = [], [], set()
-    for home, sensor in ((home.id, sensor) for home in site.homes for sensor in home.sensors):
+    for home, sensor in ((entry.id, each) for entry in site.homes for each in entry.sensors):
         old, settings = stored.get((home, sensor.id)), json.dumps(sensor.settings)
         if old is None:
             changes.append(f"{home}: added sensor {sensor.id} ({sensor.kind})")

@@ -1,0 +1,72 @@
+"""Simulated residents with known changes, for the demo, the tests and the accuracy figures."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from homegait.trends.walks import Bools, Floats, Ints
+
+
+@dataclass(frozen=True, slots=True)
+class Noise:
+    """How people vary. A pair is a range from which each resident draws their own amount."""
+
+    walks_a_day: tuple[float, float] = (5, 20)
+    walk_sd_mps: tuple[float, float] = (0.08, 0.13)
+    day_sd_mps: float = 0.015
+    drift_sd_mps: float = 0.015
+    drift_kept_a_day: float = 0.7
+    weekend_sd_mps: float = 0.015
+    night_shift_mps: float = -0.06
+    bad_day_share: float = 0.02
+    stray_share: float = 0.02  # walks of visitors whom nobody entered
+    absences_a_year: float = 4
+    tail_freedom: float = 30  # of Student's t, for a walk's deviation
+
+
+@dataclass(frozen=True, slots=True)
+class SimulatedWalks:
+    day: Ints  # from 0
+    hour: Floats
+    speed_mps: Floats
+    is_stray: Bools
+    step_length_m: Floats
+    step_time_s: Floats
+
+
+def course_mps(
+    days: int, usual_mps: float, change: str = "none", onset: int = 0, size_mps: float = -0.1
+) -> Floats:
+    """The true speed of each day. A gradual change reaches its size after 90 days, and goes on."""
+    since = np.arange(days) - onset
+    shape = {"none": np.zeros(days), "abrupt": since >= 0, "gradual": np.maximum(since, 0) / 90}[change]
+    return np.asarray(usual_mps + size_mps * shape, dtype=float)
+
+
+def simulate_walks(
+    course: Floats, noise: Noise, random: np.random.Generator, walk_ratio: float = 0.33
+) -> SimulatedWalks:
+    """`walk_ratio` is the resident's step length times step time."""
+    days = len(course)
+    drift = random.normal(0, noise.drift_sd_mps, days)
+    for day in range(1, days):
+        kept = noise.drift_kept_a_day
+        drift[day] = kept * drift[day - 1] + np.sqrt(1 - kept**2) * drift[day]
+    level = course + drift + random.normal(0, noise.day_sd_mps, days)
+    level += (np.arange(days) % 7 >= 5) * random.normal(0, noise.weekend_sd_mps)
+    level -= (random.random(days) < noise.bad_day_share) * random.uniform(0.05, 0.2, days)
+    counts = random.poisson(random.uniform(*noise.walks_a_day), days)
+    for first in random.integers(0, days, random.poisson(noise.absences_a_year * days / 365)):
+        counts[first : first + random.integers(2, 10)] = 0
+
+    day_of = np.repeat(np.arange(days), counts)
+    walks = len(day_of)
+    at_night = random.random(walks) < 0.1
+    hour = np.where(at_night, random.uniform(22, 30, walks) % 24, random.uniform(6, 22, walks))
+    deviation = random.standard_t(noise.tail_freedom, walks) * np.sqrt(1 - 2 / noise.tail_freedom)
+    speed = level[day_of] + noise.night_shift_mps * at_night + random.uniform(*noise.walk_sd_mps) * deviation
+    is_stray = random.random(walks) < noise.stray_share
+    speed = np.maximum(np.where(is_stray, random.normal(1.25, 0.15, walks), speed), 0.1)
+    length = np.sqrt(speed * walk_ratio * np.exp(random.normal(0, 0.07, walks)))
+    order = np.lexsort((hour, day_of))
+    return SimulatedWalks(*(each[order] for each in (day_of, hour, speed, is_stray, length, length / speed)))

@@ -1,0 +1,104 @@
+"""A home's walks as arrays, and the calendar that the trends count in."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, fields
+from datetime import date
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
+Bools: TypeAlias = NDArray[np.bool_]
+
+FASTEST_MPS = 10  # beyond this a number is a mistake, such as a speed in cm/s
+
+# The columns of `Walks.values`.
+MEASURED = (
+    "speed_mps",
+    "step_length_m",
+    "step_time_s",
+    "stance_time_s",
+    "swing_time_s",
+    "double_support_time_s",
+    "step_length_asymmetry_pct",
+    "step_time_asymmetry_pct",
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Walks:
+    """In order of time, one entry a walk."""
+
+    id: Ints
+    day: Ints
+    at_night: Bools
+    # A sensor in one position with one method and calibration. It begins with the sensor's name and a slash.
+    placement: NDArray[np.str_]
+    label: NDArray[np.str_]  # the resident who is known to have walked, or ""
+    values: Floats  # NaN where not measured
+
+    def __len__(self) -> int:
+        return len(self.id)
+
+    def __getitem__(self, chosen: Any) -> "Walks":
+        return Walks(*(getattr(self, field.name)[chosen] for field in fields(self)))
+
+    @property
+    def speed_mps(self) -> Floats:
+        return self.values[:, 0]
+
+
+@dataclass(frozen=True, slots=True)
+class Span:
+    """Days with the same people at home."""
+
+    first_day: int
+    present: tuple[str, ...]
+    counted: tuple[str, ...]  # those of them whose trends take these days
+
+
+@dataclass(frozen=True, slots=True)
+class Occupancy:
+    spans: tuple[Span, ...]  # in order; the first begins with the calendar
+
+    def numbers(self, days: Any) -> Any:
+        return np.searchsorted([span.first_day for span in self.spans], days, side="right") - 1
+
+    def on(self, day: int) -> Span:
+        return self.spans[int(self.numbers(day))]
+
+    @property
+    def residents(self) -> list[str]:
+        return sorted({resident for span in self.spans for resident in span.counted})
+
+    @property
+    def is_shared(self) -> bool:
+        return any(len(span.present) > 1 for span in self.spans)
+
+
+def sensor_of(placement: str) -> str:
+    return placement.partition("/")[0]
+
+
+def monday(day: Any) -> Any:
+    return day - (day - 1) % 7
+
+
+def as_date(day: int) -> date:
+    """Days before the calendar's first give that one, which the database takes as minus infinity."""
+    return date.fromordinal(max(int(day), 1))
+
+
+def runs(sorted_keys: Ints) -> Iterator[tuple[int, slice]]:
+    """Each key, with the slice that holds it."""
+    keys, starts, counts = np.unique(sorted_keys, return_index=True, return_counts=True)
+    for key, start, count in zip(keys.tolist(), starts.tolist(), counts.tolist(), strict=True):
+        yield key, slice(start, start + count)
+
+
+def weighted_quantiles(values: Floats, weights: Floats, shares: Any) -> Any:
+    order = np.argsort(values, kind="stable")
+    ordered = weights[order]
+    return np.interp(shares, (np.cumsum(ordered) - ordered / 2) / ordered.sum(), values[order])
