@@ -40,6 +40,7 @@ class Link:
         self._queue_type = Direct
         self._client: aiomqtt.Client | None = None
         self.subscribed = asyncio.Event()
+        self.problem: str | None = None  # why the last connection failed
 
     async def publish(self, topic: str, payload: bytes, qos: int = 0) -> None:
         if self._client is None:
@@ -48,17 +49,16 @@ class Link:
 
     async def run(self) -> None:
         backoff = Backoff(longest_s=LONGEST_RECONNECT_S)
-        reported = None
         while True:
             try:
                 await self._listen()
             except aiomqtt.MqttError as error:
                 if self.subscribed.is_set():
                     backoff.reset()
-                if self.subscribed.is_set() or str(error) != reported:
-                    reported = str(error)
+                if self.subscribed.is_set() or str(error) != self.problem:
+                    self.problem = str(error)
                     log.warning(
-                        "no broker; trying again", extra={"broker": str(self._broker), "cause": reported}
+                        "no broker; trying again", extra={"broker": str(self._broker), "cause": self.problem}
                     )
             finally:
                 self._client = None
