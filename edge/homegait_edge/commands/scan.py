@@ -11,8 +11,8 @@ from serial.tools import list_ports
 from serial.tools.list_ports_common import ListPortInfo
 
 from homegait_edge.devices import load_device
-from homegait_edge.devices.board import USB_BAUD
 from homegait_edge.devices.contract import Device, Frame
+from homegait_edge.devices.usb_board import USB_BAUD
 from homegait_edge.errors import UserError
 from homegait_edge.port import DeviceLost, open_port
 

@@ -14,8 +14,6 @@ CRC_START = 0xFFFF
 SEQ_MODULUS = 2**16
 FULL_SCALE_COUNT = 1023
 MICROS = Counter(tick_us=1, modulus=2**32)
-USB_BAUD = 115200
-SILENCE_S = 4.0  # opening the port resets the board, whose bootloader then runs for up to a second
 
 
 class Board:
