@@ -22,7 +22,8 @@ _URL_FORM = (
 
 def redact(url: str) -> str:
     """A URL without its password, even if it is malformed."""
-    return re.sub(r"^((?:[^:/@]*://)?[^:]*):(?!//).*@", r"\1:***@", url, flags=re.DOTALL)
+    url = re.sub(r"^((?:[^:/@]*://)?[^:]*):(?!//).*@", r"\1:***@", url, flags=re.DOTALL)
+    return re.sub(r"(?i)(password=)[^&]*", r"\1***", url)
 
 
 @dataclass(frozen=True, slots=True)

@@ -65,7 +65,7 @@ def is_damage(error: Exception) -> bool:
     """As opposed to a disk that is full, failing or locked, which a new file would not cure."""
     code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF
     damage = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR, sqlite3.SQLITE_CONSTRAINT)
-    return not isinstance(error, OSError) and code in damage
+    return code in damage
 
 
 def _connect(path: Path) -> sqlite3.Connection:
@@ -166,6 +166,9 @@ class SpoolFile:
             entry.row = self.last_row = row
         self.count += len(added) - len(sizes)
         self.size_bytes += sum(len(entry.message) for entry in added) - sum(sizes)
+
+    def checkpoint(self) -> None:
+        self.connection.execute("PRAGMA wal_checkpoint").fetchall()
 
     def _insert(self, verb: str, entries: Iterable[tuple[int, Entry]]) -> None:
         self.connection.executemany(

@@ -7,9 +7,9 @@ stream is gone for good, whatever the cause, and `skipped` is worked out as a ba
 import errno
 import logging
 import sqlite3
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from itertools import islice
 from pathlib import Path
 from typing import TypeAlias
 
@@ -25,6 +25,7 @@ WINDOW_BYTES = 256 * 1024  # what a slow uplink carries in a few seconds
 MEMORY_BYTES = 8 * 1024 * 1024  # stands in for a disk that fails
 ENTRY_OVERHEAD_BYTES = 300
 REMOVALS_A_COMMIT = 1000  # fewer wait for the next batch's commit; a crash only sends them again
+REMOVALS_ON_A_FULL_DISK = 16  # a commit must fit into the room that the write-ahead log already has
 RETRY_US = 5 * SECOND_US
 LOSS_SHOWN_US = 24 * 3600 * SECOND_US
 UNKNOWN_AGE_S = 1e10
@@ -56,7 +57,7 @@ class Ledger:
         self._disk_problem: str | None = None
         self._retry_us = -NEVER_US
         self._loss: tuple[str, int] | None = None  # and when
-        self._open_first()
+        self._survive_the_disk(self._open_first)
 
     def last_of(self, sensor: str) -> Key | None:
         """The sensor's latest stream and that stream's last seq."""
@@ -77,7 +78,9 @@ class Ledger:
                 self._strike_off(self._window.pop(key)[0])
         if self._disk_problem or len(self._removable) >= REMOVALS_A_COMMIT:
             self._write()
-        self._fill_window()
+        self._survive_the_disk(self._fill_from_disk)
+        if self._disk_problem:
+            self._hand_out(self._unwritten.values())
         return {key: (entry.sensor, message) for key, (entry, message) in self._window.items()}
 
     def backlog(self) -> Backlog:
@@ -123,19 +126,15 @@ class Ledger:
             age_us += offset_us - batch.wall_offset_us
         return min(max(age_us / SECOND_US, 0.0), UNKNOWN_AGE_S)
 
-    def _fill_window(self) -> None:
-        with self._surviving_the_disk():
-            if self._file and self._hand_out(self._file.entries_after(self._handed_row)):
-                return
-            if self._disk_problem:
-                self._hand_out(self._unwritten.values())
+    def _fill_from_disk(self) -> None:
+        if self._file:
+            self._hand_out(self._file.entries_after(self._handed_row))
 
-    def _hand_out(self, entries: Iterable[Entry]) -> bool:
-        """Returns whether the window is full."""
+    def _hand_out(self, entries: Iterable[Entry]) -> None:
         size_bytes = sum(len(message) for _, message in self._window.values())
         for entry in entries:
             if len(self._window) >= WINDOW_BATCHES or size_bytes >= WINDOW_BYTES:
-                return True
+                return
             self._handed_row = entry.row or self._handed_row
             twin = self._window.get((entry.stream, entry.seq))
             if twin is None and entry.row not in self._removable:
@@ -143,7 +142,6 @@ class Ledger:
                 size_bytes += len(entry.message)
             elif twin and entry.row and entry.row != twin[0].row:
                 self._removable[entry.row] = len(entry.message)
-        return False
 
     def _with_skipped(self, entry: Entry) -> bytes:
         progress = self._progress(entry)
@@ -175,38 +173,40 @@ class Ledger:
                 self._note_loss(DISK_FULL, [entry.stream])
 
     def _write(self) -> None:
-        if self._clock.monotonic_us() < self._retry_us:
-            return
-        with self._surviving_the_disk():
-            file = self._file if self._file and self._file.is_in_place() else self._open()
-            file.write(list(self._unwritten.values()), self._removable, self._streams)
-            self._unwritten, self._removable, self._last_row = {}, {}, file.last_row
-            if self._disk_problem:
-                log.info("%s can be written again", self._folder)
-            self._disk_problem = None
-            while surplus := file.surplus(self._limit_bytes, self._handed_row):
-                self._note_loss(SPOOL_FULL, surplus.values())
-                file.write([], surplus, self._streams)
-            return
-        if not self._disk_problem:  # the file was damaged and has been replaced
-            self._write()
+        if self._clock.monotonic_us() >= self._retry_us:
+            self._survive_the_disk(self._commit)
+
+    def _commit(self) -> None:
+        file = self._file if self._file and self._file.is_in_place() else self._open()
+        while self._disk_problem and (rows := list(islice(self._removable, REMOVALS_ON_A_FULL_DISK))):
+            file.checkpoint()
+            file.write([], rows, self._streams)
+            for row in rows:
+                del self._removable[row]
+        file.write(list(self._unwritten.values()), self._removable, self._streams)
+        self._unwritten, self._removable, self._last_row = {}, {}, file.last_row
+        if self._disk_problem:
+            log.info("%s can be written again", self._folder)
+        self._disk_problem = None
+        while surplus := file.surplus(self._limit_bytes, self._handed_row):
+            self._note_loss(SPOOL_FULL, surplus.values())
+            file.write([], surplus, self._streams)
 
     def _open_first(self) -> None:
-        with self._surviving_the_disk():
-            try:
-                file = self._open()
-            except OSError as error:
-                if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EIO):
-                    raise
-                fix = "set `spool` to a folder that this user may write"
-                raise UserError(f"cannot keep the spool in {self._folder}: {error.strerror}; {fix}") from None
-            except sqlite3.OperationalError as error:
-                if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
-                    raise UserError(f"another agent is using the spool in {self._folder}; stop it") from None
+        try:
+            file = self._file or self._open()
+        except OSError as error:
+            if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EIO):
                 raise
-            latest = [self.last_of(progress.sensor) for progress in self._streams.values()]
-            needed = file.streams_with_batches() | {key[0] for key in latest if key}
-            self._streams = {stream: self._streams[stream] for stream in self._streams.keys() & needed}
+            fix = "set `spool` to a folder that this user may write"
+            raise UserError(f"cannot keep the spool in {self._folder}: {error.strerror}; {fix}") from None
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
+                raise UserError(f"another agent is using the spool in {self._folder}; stop it") from None
+            raise
+        latest = [self.last_of(progress.sensor) for progress in self._streams.values()]
+        needed = file.streams_with_batches() | {key[0] for key in latest if key}
+        self._streams = {stream: self._streams[stream] for stream in self._streams.keys() & needed}
 
     def _open(self) -> SpoolFile:
         """Open the file, taking over what is left of one that was damaged, or deleted under the agent."""
@@ -229,20 +229,20 @@ class Ledger:
         self._last_row = file.last_row
         return file
 
-    @contextmanager
-    def _surviving_the_disk(self) -> Iterator[None]:
+    def _survive_the_disk(self, work: Callable[[], None]) -> None:
         try:
-            yield
-        except (OSError, *READ_ERRORS) as error:
             try:
-                self._replace_if_damaged(error)
-            except (OSError, *READ_ERRORS) as failure:
-                self._note_disk_problem(failure)
+                work()
+            except READ_ERRORS as error:
+                if not is_damage(error):
+                    raise
+                self._replace_file(error)
+                work()
+        except (OSError, *READ_ERRORS) as error:
+            self._note_disk_problem(error)
 
-    def _replace_if_damaged(self, error: Exception) -> None:
-        if not is_damage(error):
-            raise error
-        log.warning("%s is damaged (%s); saving what can be read", self._folder, error)
+    def _replace_file(self, damage: Exception) -> None:
+        log.warning("%s is damaged (%s); saving what can be read", self._folder, damage)
         if self._file:
             self._file.connection.close()
             self._file = None

@@ -1,0 +1,49 @@
+"""What the hub's operator has ordered, kept beside the spool so that it outlasts a restart."""
+
+import logging
+import os
+from pathlib import Path
+
+import msgspec
+
+from homegait_edge.config import SensorConfig
+
+FILE_NAME = "orders.json"
+
+log = logging.getLogger(__name__)
+
+
+class Orders(msgspec.Struct, frozen=True):
+    format: int = 1
+    paused: bool = False
+    sensors: tuple[SensorConfig, ...] | None = None
+    instead_of: tuple[SensorConfig, ...] = ()  # the sensors of EDGE.toml when `sensors` came
+
+    def sensors_in_force(self, local: tuple[SensorConfig, ...]) -> tuple[SensorConfig, ...]:
+        """The later word counts, so that someone at the Pi can always take over."""
+        return self.sensors if self.sensors is not None and self.instead_of == local else local
+
+
+def load_orders(folder: Path) -> Orders:
+    try:
+        return msgspec.json.decode((folder / FILE_NAME).read_bytes(), type=Orders)
+    except FileNotFoundError:
+        return Orders()
+    except (OSError, msgspec.DecodeError, UnicodeDecodeError) as error:
+        log.warning("%s is unreadable (%s); using the local settings", folder / FILE_NAME, error)
+        return Orders()
+
+
+def save_orders(folder: Path, orders: Orders) -> None:
+    """After a power cut the file holds either the old orders or these."""
+    draft = folder / f"{FILE_NAME}.new"
+    with draft.open("wb") as file:
+        file.write(msgspec.json.encode(orders))
+        file.flush()
+        os.fsync(file.fileno())
+    draft.replace(folder / FILE_NAME)
+    directory = os.open(folder, os.O_RDONLY)
+    try:
+        os.fsync(directory)
+    finally:
+        os.close(directory)

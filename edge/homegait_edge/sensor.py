@@ -1,0 +1,105 @@
+"""One sensor at work: it keeps its port open, and says why when it cannot."""
+
+import asyncio
+import logging
+from collections import deque
+from collections.abc import Callable
+from functools import partial
+
+from homegait_edge import wire
+from homegait_edge.alarm import Alarm
+from homegait_edge.clock import Clock
+from homegait_edge.config import SensorConfig
+from homegait_edge.devices import load_device
+from homegait_edge.devices.contract import BadFrame
+from homegait_edge.port import listen
+from homegait_edge.receiver import DeviceLost, Heard, Stamped
+from homegait_edge.spool.outbox import Outbox
+from homegait_edge.stream import Origin, Stream
+from homegait_edge.tasks import cancel_all
+
+REOPEN_S = 1.0
+BAD_FRAMES_KEPT = 5
+BAD_BYTES_KEPT = 24
+WATCHING, STARTING, PAUSED, DRIVER_FAILED = "watching", "starting", "paused", "driver failed"
+
+log = logging.getLogger(__name__)
+
+
+class Sensor:
+    def __init__(
+        self,
+        config: SensorConfig,
+        origin: Origin,
+        outbox: Outbox,
+        clock: Clock,
+        on_change: Callable[[], None],
+    ) -> None:
+        self.config, self._clock, self._on_change = config, clock, on_change
+        self._device = load_device(config.device)
+        self._stream = Stream(self._device, origin, clock, config.gate, partial(outbox.add, config.id))
+        self._alarm = Alarm(clock, self._wake)
+        self._task: asyncio.Task[None] | None = None
+        self._frames = self._bad_frames = 0
+        self._last_bad_frames: deque[str] = deque(maxlen=BAD_FRAMES_KEPT)
+        self.state = STARTING
+        self.detail = ""  # the state's cause, for people
+
+    def status(self) -> wire.SensorStatus:
+        bad = list(self._last_bad_frames)
+        return wire.SensorStatus(self.config.device, self.state, self._frames, self._bad_frames, bad)
+
+    def resume(self) -> None:
+        if self._task is None:
+            self.state = STARTING
+            self._task = asyncio.create_task(self._keep_listening(), name=f"sensor {self.config.id}")
+
+    async def pause(self) -> None:
+        await self._close_port()
+        self._stream.interrupt(PAUSED)
+        self._enter(PAUSED)
+
+    async def end(self) -> None:
+        await self._close_port()
+        self._alarm.cancel()
+        self._stream.end()
+
+    async def _close_port(self) -> None:
+        if self._task:
+            await cancel_all([self._task])
+        self._task = None
+
+    async def _keep_listening(self) -> None:
+        while True:
+            try:
+                await listen(self._device, self.config.port, self._handle, self.config.baud, self._clock)
+            except DeviceLost as lost:
+                self._enter(lost.reason, str(lost))
+            except Exception as error:  # a fault in one driver must not stop the other sensors
+                if self.state != DRIVER_FAILED:
+                    log.exception("%s: its driver failed", self.config.id)
+                self._enter(DRIVER_FAILED, repr(error))
+            self._stream.interrupt(self.state)
+            await asyncio.sleep(REOPEN_S)
+
+    def _enter(self, state: str, detail: str = "") -> None:
+        if state != self.state:
+            level = logging.WARNING if detail else logging.INFO
+            log.log(level, "%s: %s%s", self.config.id, state, f" ({detail})" if detail else "")
+            self.state, self.detail = state, detail
+            self._on_change()
+
+    def _handle(self, event: Heard) -> None:
+        if isinstance(event, BadFrame):
+            self._bad_frames += 1
+            self._last_bad_frames.append(f"{event.cause[:100]}: {event.data[:BAD_BYTES_KEPT].hex()}")
+            return
+        self._frames += isinstance(event, Stamped)
+        self._stream.handle(event)
+        self._alarm.ring_by(self._stream.wake_us)
+        if self._stream.is_watching:
+            self._enter(WATCHING)
+
+    def _wake(self) -> None:
+        self._stream.wake()
+        self._alarm.ring_by(self._stream.wake_us)
