@@ -96,13 +96,11 @@ def _follow(
 
 
 def channel_faults(state: FloatArray, walks_missed: NDArray[np.int64]) -> tuple[ChannelFault, ...]:
+    is_unchanged, is_blocked = state[REPEATS] >= UNCHANGED_ROWS, state[LEVEL] > BLOCKED_ABOVE_COUNTS
     faults = []
-    columns = zip(state[LEVEL].tolist(), state[REPEATS].tolist(), walks_missed.tolist(), strict=True)
-    for k, (level, repeats, missed) in enumerate(columns):
-        if repeats >= UNCHANGED_ROWS:
+    for k in (is_unchanged | is_blocked | (walks_missed >= SILENT_AFTER_WALKS)).nonzero()[0].tolist():
+        if is_unchanged[k]:
             faults.append(ChannelFault(f"s{k}", "dead" if state[LAST, k] < DEAD_BELOW_COUNTS else "stuck"))
-        elif level > BLOCKED_ABOVE_COUNTS:
-            faults.append(ChannelFault(f"s{k}", "blocked"))
-        elif missed >= SILENT_AFTER_WALKS:
-            faults.append(ChannelFault(f"s{k}", "silent"))
+        else:
+            faults.append(ChannelFault(f"s{k}", "blocked" if is_blocked[k] else "silent"))
     return tuple(faults)

@@ -1,6 +1,7 @@
 """Finds the footfalls. While the leading foot stands, the outline's front halts at its toe."""
 
 from dataclasses import dataclass
+from itertools import zip_longest
 
 import numpy as np
 
@@ -8,6 +9,8 @@ from homegait.estimators.ir_array.outline import Outline
 
 SHORTEST_HALT_S = 0.07
 SHUFFLING_HALTS = 7  # with this many, neighbouring halts can be two steps
+STRIDING_HALTS = 5  # with fewer, steps are longer than a foot
+FOREFOOT_M = 0.21
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,5 +43,22 @@ def find_footfalls(outline: Outline) -> list[Footfall]:
                 covered, total_s = footfalls.pop().covered, joined_s
         near_m, far_m = along_m[covered], along_m[index + 1]
         footfalls.append(Footfall(covered, index + 1, (near_m + far_m) / 2, (far_m - near_m) / 2, total_s))
-    # A foot that swings above the sensors and then drops into view makes a lesser halt.
-    return [footfall for footfall in footfalls if footfall.halt_s > 0.5 * usual_s]
+    return _without_hesitations(outline, footfalls, float(usual_s))
+
+
+def _without_hesitations(outline: Outline, footfalls: list[Footfall], usual_s: float) -> list[Footfall]:
+    """The front also halts, more briefly, where a raised foot or forefoot has yet to drop into view."""
+    stand_s = (outline.back_s - outline.front_s).tolist()
+    kept = []
+    for footfall, following in zip_longest(footfalls, footfalls[1:]):
+        at_toe_s, beyond_s = stand_s[footfall.covered], min(stand_s[footfall.clear : footfall.clear + 2])
+        stands_apart = at_toe_s > 0.6 * max(stand_s) and beyond_s < 0.4 * at_toe_s
+        is_heel_of_next = (
+            following is not None
+            and len(footfalls) < STRIDING_HALTS
+            and following.toe_m - footfall.toe_m < FOREFOOT_M
+            and footfall.halt_s < 0.75 * following.halt_s
+        )
+        if stands_apart or (footfall.halt_s > 0.5 * usual_s and not is_heel_of_next):
+            kept.append(footfall)
+    return kept

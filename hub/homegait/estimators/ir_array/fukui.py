@@ -11,13 +11,13 @@ CLUSTER_GAP_M = 0.2
 # The paper gives no values for these.
 LEAST_PEAK_SHARE = 0.35  # of the highest peak; swinging feet leave lower ones
 CLOSING_ROWS = 5
-LEAST_LINE_S = 0.25
+LEAST_LINE_S = 0.2
 
 
 def landing_positions_m(distance_m: FloatArray, pitch_m: float) -> list[float]:
     """The centre of gravity of the five reaction weights around each peak (eq. 1), from s0 up."""
     weight = np.maximum(RANGE_M - distance_m, 0.0).sum(axis=0)
-    smooth = np.convolve(weight, np.ones(3) / 3, mode="same")
+    smooth = np.convolve(np.pad(weight, 1, "edge"), np.ones(3) / 3, mode="valid")
     is_peak = (smooth[1:-1] > smooth[:-2]) & (smooth[1:-1] >= smooth[2:])
     is_peak &= smooth[1:-1] > LEAST_PEAK_SHARE * smooth.max()
     peaks: list[int] = []

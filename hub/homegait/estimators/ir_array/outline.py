@@ -2,17 +2,18 @@
 
 import math
 from dataclasses import dataclass
-from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
 
+from homegait.compiled import compiled
 from homegait.estimators.ir_array.reactions import Reactions
 from homegait.readings import FloatArray
 
 SURELY_A_FOOT_S = 0.15  # no spike lasts this long, so the leading foot cannot have come later
 SKEW_S = 0.03  # the sensors measure out of step, so neighbours may react in the wrong order
-LOOK_BACK = 8  # reactions; enough to bridge spikes and sensors that a foot passed above
+LONGEST_LINK = 8  # sensors; it bridges those that are blind, or that a foot passed above
+FOOT_REWARD, TRACE_REWARD, LATENESS_COST = 2.5, 0.5, 0.15  # beside a reaction's strength of up to 1
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,8 +33,13 @@ def trace_outline(reactions: Reactions, pitch_m: float) -> Outline:
     is_forward = bool((weight * offset) @ (reactions.on_s + reactions.off_s) >= 0)
     place = reactions.sensor if is_forward else -reactions.sensor
     order = place.argsort(kind="stable")
-    columns = (place, reactions.on_s, reactions.duration_s > SURELY_A_FOOT_S, reactions.strength)
-    chosen = order[_best_chain(*(column[order].tolist() for column in columns))]
+    is_foot = reactions.duration_s[order] > SURELY_A_FOOT_S
+    score, before = np.full(len(order), -np.inf), np.full(len(order), -1)
+    _score_chains(place[order], reactions.on_s[order], is_foot, reactions.strength[order], score, before)
+    chain, links = [int(score.argmax())], before.tolist()
+    while links[chain[-1]] >= 0:
+        chain.append(links[chain[-1]])
+    chosen = order[chain[::-1]]
     return Outline(
         is_forward,
         reactions.sensor[chosen],
@@ -43,40 +49,37 @@ def trace_outline(reactions: Reactions, pitch_m: float) -> Outline:
     )
 
 
-def _best_chain(place: list[int], on_s: list[float], is_foot: list[bool], strength: list[float]) -> list[int]:
-    """At most one reaction a sensor: many, strong and early ones, going on in time with few halts.
+@compiled
+def _score_chains(
+    place: NDArray[np.intp],
+    on_s: FloatArray,
+    is_foot: NDArray[np.bool_],
+    strength: FloatArray,
+    score: FloatArray,
+    before: NDArray[np.intp],
+) -> None:
+    """For each reaction, the best chain that ends in it, by dynamic programming.
 
-    That leaves out spikes and the foot that follows. It is found by dynamic programming.
+    A chain has at most one reaction a sensor. A good one has many, strong and early ones, and goes on in
+    time with few halts. That leaves out spikes and the foot that follows.
     """
-    links: list[tuple[float, int, int, float, int]] = []  # score, reaction, place, on_s, link before
-    with_feet = set(compress(place, is_foot))
-    passed_over, is_settled = 0.0, False
-    for index, here in enumerate(place):
-        if index and here != place[index - 1]:
-            passed_over, is_settled = 0.0, False
-        if is_settled:
-            continue
-        score, before = 0.0, -1
-        for link in range(len(links) - 1, max(len(links) - LOOK_BACK, 0) - 1, -1):
-            earlier_score, _, there, there_s, _ = links[link]
-            if earlier_score > score and there != here:
-                joined = earlier_score - _cost_of_delay(on_s[index] - there_s)
-                if joined > score:
-                    score, before = joined, link
-        is_settled = is_foot[index]
-        reward = 0.5 + strength[index] + 2.0 * (here in with_feet) - 0.15 * passed_over
-        links.append((score + reward, index, here, on_s[index], before))
-        passed_over += strength[index]
-
-    chain, link = [], links.index(max(links))
-    while link >= 0:
-        chain.append(links[link][1])
-        link = links[link][4]
-    return chain[::-1]
-
-
-def _cost_of_delay(delay_s: float) -> float:
-    if delay_s < 0:
-        return max(-delay_s / SKEW_S - 1, 0.0)
-    # Concave, so that one long halt is cheaper than the two halves into which a spike would cut it.
-    return 0.8 * math.log1p(delay_s / 0.1)
+    first = 0
+    while first < len(place):
+        last = first  # of this sensor's candidates, which end with the first that is surely a foot
+        while not is_foot[last] and last + 1 < len(place) and place[last + 1] == place[first]:
+            last += 1
+        reward = FOOT_REWARD if is_foot[last] else TRACE_REWARD
+        for here in range(first, last + 1):
+            best = 0.0
+            for there in range(first - 1, -1, -1):
+                if place[here] - place[there] > LONGEST_LINK:
+                    break
+                delay_s = on_s[here] - on_s[there]
+                # Concave, so that one long halt is cheaper than the halves into which a spike would cut it.
+                cost = 0.8 * math.log1p(delay_s / 0.1) if delay_s > 0 else max(-delay_s / SKEW_S - 1, 0.0)
+                if score[there] - cost > best:
+                    best, before[here] = score[there] - cost, there
+            score[here] = best + reward + strength[here]
+            reward -= LATENESS_COST * strength[here]
+        while first < len(place) and place[first] == place[last]:
+            first += 1

@@ -1,6 +1,7 @@
 """Fukui et al. (2015) as a stream: regular walking (section 4.1) and the exclusion of outliers (5.1)."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from homegait.readings import FloatArray, Samples
 
 LIMITS = PassLimits(quiet_s=0.05, margin_s=0.0, longest_s=3.0)
 NOISE_S = 0.25  # shorter candidates are spikes, too many to store
+SHORTEST_STEP_S = 0.15
 HISTORY_WALKS, LEAST_HISTORY_WALKS = 100, 10
 OUTLIER_SD = 3.0
 LEAST_SD = np.array([0.02, 0.06])  # of step length and speed: about the method's own error
@@ -55,24 +57,29 @@ def _measure(seen: Pass, pitch_m: float) -> Walk:
     image = distances_m <= RANGE_M
     if not image.any(axis=0).all():
         raise Refused("not all sensors reacted")
-    (first_s, first_m), (second_s, second_m) = _first_two_landings(
+    landings = _landings(
         landing_positions_m(distances_m, pitch_m), landing_times_s(seen.time_s, image, pitch_m)
     )
-    length_m, time_s = abs(second_m - first_m), second_s - first_s
+    (first_s, first_m), (last_s, last_m) = landings[0], landings[-1]
+    length_m, time_s = abs(last_m - first_m), last_s - first_s
+    steps = [
+        Step(at_s, length_m=abs(at_m - before_m), time_s=at_s - before_s, x_m=at_m)
+        for (before_s, before_m), (at_s, at_m) in pairwise(landings)
+    ]
     return Walk(
         start_s=seen.start_s,
         end_s=seen.end_s,
         speed_mps=length_m / time_s,
         speed_se_mps=SPEED_SE_SHARE * length_m / time_s,
-        direction="forward" if second_m > first_m else "backward",
+        direction="forward" if last_m > first_m else "backward",
         distance_m=length_m,
-        step_length_m=length_m,
-        step_time_s=time_s,
-        steps=(Step(first_s, x_m=first_m), Step(second_s, length_m=length_m, time_s=time_s, x_m=second_m)),
+        step_length_m=length_m / len(steps),
+        step_time_s=time_s / len(steps),
+        steps=(Step(first_s, x_m=first_m), *steps),
     )
 
 
-def _first_two_landings(positions_m: list[float], times_s: dict[float, float]) -> list[tuple[float, float]]:
+def _landings(positions_m: list[float], times_s: dict[float, float]) -> list[tuple[float, float]]:
     """Time and position of landings that both the weights and the lines show."""
     landings = []
     for cluster_m, time_s in times_s.items():
@@ -80,9 +87,11 @@ def _first_two_landings(positions_m: list[float], times_s: dict[float, float]) -
         if abs(position_m - cluster_m) < CLUSTER_GAP_M / 2:
             landings.append((time_s, position_m))
     landings.sort()
-    if len(landings) < 2 or landings[0][0] == landings[1][0]:
+    if len(landings) < 2:
         raise Refused("fewer than two landings")
-    return landings[:2]
+    if any(after[0] - before[0] < SHORTEST_STEP_S for before, after in pairwise(landings)):
+        raise Refused("simultaneous landings")
+    return landings
 
 
 def _check_usual(length_and_speed: FloatArray, history: FloatArray) -> None:

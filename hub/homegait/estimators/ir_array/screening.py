@@ -14,13 +14,14 @@ from homegait.estimators.ir_array.footfalls import Footfall
 from homegait.estimators.ir_array.outline import SURELY_A_FOOT_S, Outline
 from homegait.estimators.ir_array.reactions import Reactions, median
 from homegait.estimators.passes import Pass
-from homegait.estimators.results import Walk
 
 LONGEST_GAP_S = 0.15  # between rows
 END_ZONE_M = 0.21  # a fast foot can slip past the outermost sensors
 LEAST_SPAN_M = 0.6
 LEAST_SENSORS = 10
 FASTEST_MPS = 2.5
+LONGEST_STEP_M, LONGEST_STEP_S = 0.95, 2.6
+PAW_M = 0.075  # footfalls that cover no more than this are a pet's
 FOOT_M = 0.35  # with room for a large shoe and the pitch
 # Times are judged by how far the swinging foot would have gone in them, so that slow is not stopped.
 LONGEST_HALT_M = 2.2
@@ -49,22 +50,22 @@ def moving_contrast(seen: Pass) -> NDArray[np.int16]:
     return moving
 
 
-def check_crossing(outline: Outline, reactions: Reactions, seeing: NDArray[np.intp], pitch_m: float) -> None:
+def check_crossing(outline: Outline, seeing: NDArray[np.intp], pitch_m: float) -> None:
     """`seeing` lists the sensors that could have reacted."""
     unreached = max(outline.sensor.min() - seeing[0], seeing[-1] - outline.sensor.max())
     if unreached * pitch_m > END_ZONE_M:
-        raise Refused("turned back" if _left_where_it_came(reactions, seeing, pitch_m) else "did not cross")
+        raise Refused("did not cross")
     if len(outline.sensor) < LEAST_SENSORS or outline.along_m[-1] - outline.along_m[0] < LEAST_SPAN_M:
         raise Refused("too few sensors")
 
 
-def _left_where_it_came(reactions: Reactions, seeing: NDArray[np.intp], pitch_m: float) -> bool:
+def has_turned_back(reactions: Reactions, seeing: NDArray[np.intp], pitch_m: float) -> bool:
+    """Whether the first and the last foot were at the same end, and others farther in."""
     is_foot = reactions.duration_s > SURELY_A_FOOT_S
-    if not is_foot.any():
-        return False
     sensor = reactions.sensor[is_foot]
-    came, left = sensor[reactions.on_s[is_foot].argmin()], sensor[reactions.off_s[is_foot].argmax()]
-    return any(max(abs(came - end), abs(left - end)) * pitch_m < FOOT_M for end in (seeing[0], seeing[-1]))
+    outermost = [reactions.on_s[is_foot].argmin(), reactions.off_s[is_foot].argmax()]
+    inwards_m = [np.abs(sensor - end) * pitch_m for end in (seeing[0], seeing[-1])]
+    return any(from_end_m[outermost].max() < FOOT_M < from_end_m.max() for from_end_m in inwards_m)
 
 
 def check_walking(outline: Outline, footfalls: list[Footfall], reactions: Reactions, pitch_m: float) -> None:
@@ -75,10 +76,9 @@ def check_walking(outline: Outline, footfalls: list[Footfall], reactions: Reacti
     is_standing = reactions.duration_s > 0.6 * stand_s.max()
     front_m = np.interp(reactions.on_s, np.maximum.accumulate(outline.front_s), outline.along_m)
     if (is_standing & (np.abs(front_m - along_m) > FOOT_M)).any():
-        has_returned = along_m[np.where(is_standing, reactions.off_s, -np.inf).argmax()] < median(along_m)
-        raise Refused("turned back" if has_returned else "not one walker")
-    # Paws cover a sensor or two; a foot covers several at once.
-    if np.count_nonzero(stand_s > 0.5 * stand_s.max()) * pitch_m < 0.075 * len(footfalls) < 0.45:
+        raise Refused("not one walker")
+    standing_m = np.count_nonzero(stand_s > 0.5 * stand_s.max()) * pitch_m
+    if standing_m < min(PAW_M * len(footfalls), np.ptp(outline.along_m) / 2):
         raise Refused("no footfalls")
     swing_s_per_m = max(median(np.diff(outline.front_s) / np.diff(outline.along_m)), 0.25)
     halt_s = max(footfall.halt_s for footfall in footfalls)
@@ -86,12 +86,16 @@ def check_walking(outline: Outline, footfalls: list[Footfall], reactions: Reacti
         raise Refused("stopped")
 
 
-def check_steps(outline: Outline, walk: Walk) -> None:
-    if walk.speed_mps > FASTEST_MPS:
+def check_steps(outline: Outline, length_m: float, time_s: float) -> None:
+    if length_m > FASTEST_MPS * time_s:
         raise Refused("too fast")
     # A foot stands for 1.2 step times. Where feet overlap, a sensor stays covered for longer.
-    stand_in_steps = (outline.back_s - outline.front_s).max() / (walk.step_time_s or np.inf)
-    if not 0.75 < stand_in_steps < 1.7 + FOOT_M / (walk.step_length_m or np.inf):
+    stand_in_steps = (outline.back_s - outline.front_s).max() / time_s
+    if (
+        length_m > LONGEST_STEP_M
+        or time_s > LONGEST_STEP_S
+        or not 0.75 < stand_in_steps < 1.7 + FOOT_M / length_m
+    ):
         raise Refused("unclear steps")
 
 

@@ -11,7 +11,7 @@ from homegait.estimators.ir_array import screening
 from homegait.estimators.ir_array.background import BLIND, SETTLING_S
 from homegait.estimators.ir_array.footfalls import Footfall, find_footfalls
 from homegait.estimators.ir_array.matching import Shift
-from homegait.estimators.ir_array.outline import trace_outline
+from homegait.estimators.ir_array.outline import Outline, trace_outline
 from homegait.estimators.ir_array.reactions import find_reactions
 from homegait.estimators.ir_array.settings import Settings
 from homegait.estimators.ir_array.shifts import is_shuffling, matched_shifts, shuffling_shifts, steps_within
@@ -19,7 +19,8 @@ from homegait.estimators.ir_array.steps import place_steps
 from homegait.estimators.passes import Pass
 from homegait.estimators.results import Walk
 
-STEP_TO_STEP_SHARE = 0.02  # how much the speed of one step differs from the walk's
+STEP_TO_STEP_SHARE = 0.022  # how much the speed of one step differs from the walk's
+LEAST_SE_MPS = 0.005  # slow steps vary by more than that share
 UNEVEN_RATIO = 1.4
 
 
@@ -27,23 +28,34 @@ def measure_walk(seen: Pass, settings: Settings) -> tuple[Walk, NDArray[np.bool_
     """The walk, and the sensors that missed it; None for one sensor's flicker. Raises `Refused`."""
     contrast = screening.moving_contrast(seen)
     has_reacted = contrast.max(axis=0) > 0
-    if not has_reacted.any():
+    if not has_reacted.any() or len(contrast) < 2:
         return None
     reactions = find_reactions(seen.time_s - seen.start_s, contrast)
     if screening.is_flicker(reactions):
         return None
     seeing = (has_reacted | (contrast[0] != BLIND)).nonzero()[0]
     outline = trace_outline(reactions, settings.pitch_m)
-    screening.check_crossing(outline, reactions, seeing, settings.pitch_m)
-    footfalls = find_footfalls(outline)
-    screening.check_walking(outline, footfalls, reactions, settings.pitch_m)
+    try:
+        screening.check_crossing(outline, seeing, settings.pitch_m)
+        footfalls = find_footfalls(outline)
+        screening.check_walking(outline, footfalls, reactions, settings.pitch_m)
+    except screening.Refused:
+        if screening.has_turned_back(reactions, seeing, settings.pitch_m):
+            raise screening.Refused("turned back") from None
+        raise
+    return _walk(seen, outline, footfalls, settings, not has_reacted.all()), ~has_reacted
 
+
+def _walk(
+    seen: Pass, outline: Outline, footfalls: list[Footfall], settings: Settings, was_missed: bool
+) -> Walk:
     shifts = (shuffling_shifts if is_shuffling(footfalls) else matched_shifts)(outline, footfalls)
-    steps = place_steps(seen, outline, footfalls, shifts, settings)
     count = sum(steps_within(shifts))
     length_m, time_s = sum(shift.length_m for shift in shifts), sum(shift.time_s for shift in shifts)
+    screening.check_steps(outline, length_m / count, time_s / count)
+    steps = place_steps(seen, outline, footfalls, shifts, settings)
     stance_s = _mean(step.stance_time_s for step in steps)
-    walk = Walk(
+    return Walk(
         start_s=min(seen.start_s + float(outline.front_s[0]), steps[0].strike_s),
         end_s=max(seen.end_s - SETTLING_S, steps[-1].strike_s),
         speed_mps=length_m / time_s,
@@ -55,11 +67,9 @@ def measure_walk(seen: Pass, settings: Settings) -> tuple[Walk, NDArray[np.bool_
         stance_time_s=stance_s,
         swing_time_s=None if stance_s is None else 2 * time_s / count - stance_s,
         double_support_time_s=_mean(step.double_support_time_s for step in steps),
-        flags=_flags(footfalls, shifts, not has_reacted.all()),
+        flags=_flags(footfalls, shifts, was_missed),
         steps=tuple(steps),
     )
-    screening.check_steps(outline, walk)
-    return walk, ~has_reacted
 
 
 def _mean(values: Iterable[float | None]) -> float | None:
@@ -73,7 +83,7 @@ def _speed_se_mps(footfalls: list[Footfall], shifts: list[Shift], speed_mps: flo
         placing_mps = math.hypot(shifts[0].speed_se_mps, shifts[-1].speed_se_mps) / math.sqrt(2) / count
     else:
         placing_mps = math.hypot(*(shift.speed_se_mps for shift in shifts)) / count
-    return math.hypot(placing_mps, STEP_TO_STEP_SHARE * speed_mps / math.sqrt(count))
+    return math.hypot(placing_mps, STEP_TO_STEP_SHARE * speed_mps / math.sqrt(count), LEAST_SE_MPS)
 
 
 def _flags(footfalls: list[Footfall], shifts: list[Shift], was_missed: bool) -> tuple[str, ...]:
