@@ -8,7 +8,7 @@ import aiomqtt
 import pytest
 
 from homegait_edge.broker import Broker
-from support.deployment import Deployment
+from support.deployment import Deployment, is_accepted, until_accepted
 from support.mosquitto import require, wait_until
 
 
@@ -31,21 +31,6 @@ def hub(server):
 def alerts_reader(server):
     password = (server.folder / "server/alerts/mosquitto_sub").read_text().split()[-1]
     return client(f"mqtts://.alerts:{password}@{server.hub_urls[1].partition('@')[2]}")
-
-
-async def is_accepted(url):
-    try:
-        async with client(url):
-            return True
-    except aiomqtt.MqttCodeError as refusal:
-        assert "Not authorized" in str(refusal)
-        return False
-
-
-async def until_accepted(url):
-    async with asyncio.timeout(60):
-        while not await is_accepted(url):
-            await asyncio.sleep(0.1)
 
 
 async def next_topic(listener):

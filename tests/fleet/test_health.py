@@ -78,6 +78,7 @@ async def test_a_sound_home_has_no_problems(engine):
         ({"clock_synced": False}, "clock not synchronised"),
         ({"ahead_s": -87000}, "clock 24 h behind"),
         ({"backlog_age_s": 7300}, "backlog of 2 h on the Pi"),
+        ({"backlog_age_s": 1e10, "backlog_batches": 1}, "backlog from an earlier boot on the Pi"),
         ({"problem": "disk full"}, "disk full"),
         ({"sensors": {}}, "the agent has no sensor radio"),
         ({"sensors": {"radio": replace(WATCHING, state="unplugged")}}, "unplugged"),

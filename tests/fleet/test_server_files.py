@@ -18,7 +18,7 @@ from homegait.fleet.server_folder import ServerFolder, create_server
 from homegait_edge import wire
 from homegait_edge.broker import Broker
 from homegait_edge.errors import UserError
-from support.deployment import REPOSITORY, Deployment, homegait
+from support.deployment import REPOSITORY, Deployment, contents, homegait, passwords
 from support.mosquitto import require
 
 SENSORS = '[[sensor]]\nid = "hall"\ndevice = "w800"\nport = "/dev/ttyUSB0"\n'
@@ -36,14 +36,6 @@ def refusal(server, *arguments):
     return result.stderr
 
 
-def contents(folder):
-    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
-
-
-def passwords(folder):
-    return set(re.findall(rb"\b[0-9a-f]{48}\b", b"\n".join(contents(folder).values())))
-
-
 def logins(server):
     with ServerFolder.of_project(server.folder).editing_logins() as known:
         return set(known)
@@ -55,9 +47,9 @@ def test_secrets_are_private_fresh_and_never_printed(server):
         output += other.run("enrol", "h001") + other.run("server", "renew") + other.run("revoke", "h001")
         secrets = passwords(other.folder)
         assert len(secrets) == 5 and not secrets & passwords(server.folder)
-        assert not any(secret.decode() in output for secret in secrets)
+        assert not any(secret in output for secret in secrets)
         for path, content in contents(other.folder).items():
-            if b"PRIVATE KEY" in content or any(secret in content for secret in secrets):
+            if "PRIVATE KEY" in content or any(secret in content for secret in secrets):
                 assert path.stat().st_mode & 0o077 == path.parent.stat().st_mode & 0o077 == 0, path
 
 
@@ -159,7 +151,7 @@ def test_enrol_warns_of_a_certificate_near_its_end(server, monkeypatch):
 
 def test_the_compose_file_is_valid_and_exposes_only_the_broker(server):
     command = [require("docker-compose"), "--profile", "extra", "config"]
-    printed = subprocess.check_output(command, cwd=server.folder)
+    printed = subprocess.check_output(command, cwd=server.folder, text=True)
     assert not any(secret in printed for secret in passwords(server.folder))
     services = YAML(typ="safe").load(printed)["services"]
     assert services.keys() == {"broker", "database", "hub", "extra-hub"}

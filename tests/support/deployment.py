@@ -7,6 +7,7 @@ Only addresses and folders differ from the containers'.
         url = server.enrol("h001")
 """
 
+import asyncio
 import os
 import re
 import shutil
@@ -19,6 +20,7 @@ from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
 
+import aiomqtt
 from click.testing import CliRunner
 from ruamel.yaml import YAML
 
@@ -26,6 +28,7 @@ from homegait.cli.main import main
 from homegait.embedded import unprivileged
 from homegait.embedded.ports import LOOPBACK, available_port
 from homegait.embedded.postgres import wheel_binaries
+from homegait_edge.broker import Broker
 from support.mosquitto import SEARCH_PATH, Service, require, wait_until
 
 REPOSITORY = Path(__file__).resolve().parents[2]
@@ -35,6 +38,29 @@ PATH = f"{Path(sys.executable).parent}:{wheel_binaries()}:{SEARCH_PATH}"
 
 def homegait(*arguments):
     return CliRunner().invoke(main, [str(argument) for argument in arguments], catch_exceptions=False)
+
+
+def contents(folder):
+    return {path: path.read_text() for path in folder.rglob("*") if path.is_file()}
+
+
+def passwords(folder):
+    return set(re.findall(r"\b[0-9a-f]{48}\b", "\n".join(contents(folder).values())))
+
+
+async def is_accepted(url):
+    try:
+        async with Broker.from_url(url).client():
+            return True
+    except aiomqtt.MqttCodeError as refusal:
+        assert "Not authorized" in str(refusal)
+        return False
+
+
+async def until_accepted(url):
+    async with asyncio.timeout(60):
+        while not await is_accepted(url):
+            await asyncio.sleep(0.1)
 
 
 class Deployment:

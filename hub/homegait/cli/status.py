@@ -9,7 +9,7 @@ from homegait.installation import Installation
 from homegait_edge.errors import UserError
 
 if TYPE_CHECKING:
-    from homegait.fleet.report import BadMessage, HomeHealth
+    from homegait.fleet.report import BadMessage, Gap, HomeHealth
 
 
 @click.command()
@@ -26,29 +26,29 @@ def command(installation: Installation, home: str | None, only_problems: bool, a
 
     from homegait.fleet.terminal import details, health_table, printable
 
-    homes, bad_messages = asyncio.run(_read(installation, home))
+    homes, gaps, bad_messages = asyncio.run(_read(installation, home))
     shown = [health for health in homes if health.needs_attention or not only_problems]
     if as_json:
-        report = {"homes": shown} | ({} if home is None else {"bad_messages": bad_messages})
+        report = {"homes": shown} | ({} if home is None else {"gaps": gaps, "bad_messages": bad_messages})
         click.echo(msgspec.json.format(msgspec.json.encode(report)))
         return
     if shown:
         click.echo("\n".join(health_table(shown, datetime.now(UTC))))
     if shown and home is not None:
-        click.echo("\n".join(["", *map(printable, details(shown[0], bad_messages))]))
+        click.echo("\n".join(["", *map(printable, details(shown[0], gaps, bad_messages))]))
     online, troubled = sum(h.state == "online" for h in homes), sum(h.needs_attention for h in homes)
     click.echo(f"Homes: {len(homes)}. Online: {online}. With problems: {troubled}.")
 
 
 async def _read(
     installation: Installation, home: str | None
-) -> tuple[list["HomeHealth"], list["BadMessage"]]:
-    from homegait.fleet.health import read_bad_messages, read_health
+) -> tuple[list["HomeHealth"], list["Gap"], list["BadMessage"]]:
+    from homegait.fleet.health import read_bad_messages, read_gaps, read_health
 
     async with installation.database() as engine, engine.connect() as connection:
         homes = await read_health(connection, home)
         if home is None:
-            return homes, []
+            return homes, [], []
         if not homes:
             raise UserError(f"no home {home!r} is registered or has been heard; `homegait status` lists them")
-        return homes, await read_bad_messages(connection, home)
+        return homes, await read_gaps(connection, home), await read_bad_messages(connection, home)

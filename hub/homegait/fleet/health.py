@@ -1,4 +1,4 @@
-"""The health of every home and sensor, in four queries however many homes there are."""
+"""The health of every home and sensor, in three queries however many homes there are."""
 
 from collections import defaultdict
 from datetime import datetime
@@ -11,6 +11,8 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 from homegait.fleet.problems import SILENT_AFTER_S, home_problems, sensor_problems
 from homegait.fleet.report import BadMessage, ChannelFault, Gap, HomeHealth, HomeState, SensorHealth
 from homegait_edge import wire
+
+UNKNOWN_AGE_S = 1e10  # what an agent says of a batch from an earlier boot while its clock is unsynchronised
 
 _HOMES = text("""
     WITH waiting AS (
@@ -38,21 +40,17 @@ _SENSORS = text("""
            ) newest) AS watched_until
     FROM sensors WHERE CAST(:home AS text) IS NULL OR home = :home ORDER BY home, sensor
 """)
-_GAPS = text("""
-    SELECT sensors.home, sensor, recent.* FROM sensors, LATERAL (
-        SELECT gap, count(*), sum(extract(epoch FROM ended_at - started_at))::float8 AS duration_s
-        FROM coverage
-        WHERE home = sensors.home AND sensor = sensors.sensor AND gap IS NOT NULL
-            AND started_at > now() - interval '30 days'
-        GROUP BY gap ORDER BY gap
-    ) recent WHERE CAST(:home AS text) IS NULL OR sensors.home = :home
-""")
 # A source that was only ever a misspelling drops out after a week.
 _SOURCES = text("""
     SELECT home, source FROM (
         SELECT home, source FROM streams WHERE first_received_at > now() - interval '7 days'
         UNION SELECT home, source FROM pending
     ) heard WHERE CAST(:home AS text) IS NULL OR home = :home
+""")
+_GAPS = text("""
+    SELECT sensor, gap, count(*), sum(extract(epoch FROM ended_at - started_at))::float8 FROM coverage
+    WHERE home = :home AND gap IS NOT NULL AND ended_at > now() - interval '30 days'
+    GROUP BY sensor, gap ORDER BY sensor, gap
 """)
 _BAD_MESSAGES = text("""
     SELECT received_at, topic, cause, size_bytes, encode(first_bytes, 'hex') FROM bad_messages
@@ -62,15 +60,17 @@ _BAD_MESSAGES = text("""
 
 async def read_health(connection: AsyncConnection, home: str | None = None) -> list[HomeHealth]:
     """Every home that is registered or has been heard, by id; or only the one named."""
-    sensors, sources, gaps = defaultdict(list), defaultdict(set), defaultdict(list)
+    sensors, sources = defaultdict(list), defaultdict(set)
     for row in await connection.execute(_SOURCES, {"home": home}):
         sources[row.home].add(row.source)
-    for row in await connection.execute(_GAPS, {"home": home}):
-        gaps[row.home, row.sensor].append(Gap(*row[2:]))
     for row in await connection.execute(_SENSORS, {"home": home}):
-        sensors[row.home].append(_registered_sensor(row, gaps[row.home, row.sensor]))
+        sensors[row.home].append(_registered_sensor(row))
     homes = await connection.execute(_HOMES, {"home": home, "sending": list(sources)})
     return [_home(row, sensors[row.home], sources[row.home]) for row in homes]
+
+
+async def read_gaps(connection: AsyncConnection, home: str) -> list[Gap]:
+    return [Gap(*row) for row in await connection.execute(_GAPS, {"home": home})]
 
 
 async def read_bad_messages(connection: AsyncConnection, home: str) -> list[BadMessage]:
@@ -78,14 +78,13 @@ async def read_bad_messages(connection: AsyncConnection, home: str) -> list[BadM
     return [BadMessage(*row) for row in await connection.execute(_BAD_MESSAGES, {"home": home})]
 
 
-def _registered_sensor(row: Row[Any], gaps: list[Gap]) -> SensorHealth:
+def _registered_sensor(row: Row[Any]) -> SensorHealth:
     return SensorHealth(
         sensor=row.sensor,
         source=row.source,
         kind=row.kind,
         last_activity_at=row.last_activity_at,
         watched_until=row.watched_until,
-        gaps=gaps,
         channel_faults=msgspec.json.decode(row.channel_faults, type=list[ChannelFault]),
         estimator_error=row.estimator_error,
     )
@@ -127,7 +126,7 @@ def _add_heartbeat(home: HomeHealth, status: wire.Status, received_at: datetime)
     home.clock_ahead_s = round(status.wall_us / 1e6 - received_at.timestamp(), 1)
     home.backlog_batches = status.backlog_batches
     home.backlog_bytes = status.backlog_bytes
-    home.backlog_age_s = status.backlog_age_s
+    home.backlog_age_s = status.backlog_age_s if status.backlog_age_s < UNKNOWN_AGE_S else None
     home.agent_problem = status.problem
     for sensor in home.sensors:
         if reported := status.sensors.get(sensor.source):

@@ -5,7 +5,7 @@ from datetime import datetime
 
 from homegait.fleet.report import HomeHealth, SensorHealth
 
-SILENT_AFTER_S = 5 * 60
+SILENT_AFTER_S = 15 * 60
 LATE_AFTER_S = 10 * 60
 CLOCK_TOLERANCE_S = 60
 DAY_S = 24 * 3600
@@ -36,6 +36,8 @@ def home_problems(home: HomeHealth, now: datetime) -> list[str]:
         problems.append(f"clock {duration(abs(home.clock_ahead_s))} {side}")
     if home.backlog_age_s and home.backlog_age_s > LATE_AFTER_S:
         problems.append(f"backlog of {duration(home.backlog_age_s)} on the Pi")
+    if home.backlog_batches and home.backlog_age_s is None:
+        problems.append("backlog from an earlier boot on the Pi")
     if home.estimation_delay_s > LATE_AFTER_S:
         problems.append(f"estimation is {duration(home.estimation_delay_s)} behind")
     if home.last_bad_message_at and (now - home.last_bad_message_at).total_seconds() < DAY_S:

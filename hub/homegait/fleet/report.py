@@ -14,8 +14,9 @@ class ChannelFault(Struct):
 
 
 class Gap(Struct):
-    """The gaps with one reason that began in the last 30 days."""
+    """A sensor's gaps with one reason that reach into the last 30 days."""
 
+    sensor: str
     reason: str
     count: int
     duration_s: float
@@ -34,7 +35,6 @@ class SensorHealth(Struct):
     # From the workers.
     last_activity_at: datetime | None = None
     watched_until: datetime | None = None
-    gaps: list[Gap] = []
     channel_faults: list[ChannelFault] = []
     estimator_error: str | None = None
     problems: list[str] = []

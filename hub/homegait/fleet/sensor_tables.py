@@ -2,12 +2,13 @@
 
 from pathlib import Path
 
+from homegait_edge.config import parse_sensors
 from homegait_edge.errors import UserError
-from homegait_edge.toml_files import parse_toml, read_text
+from homegait_edge.toml_files import read_text
 
 
 def read_sensor_tables(path: Path) -> str:
     text = read_text(path)
-    if parse_toml(text, str(path)).keys() != {"sensor"}:
-        raise UserError(f"{path}: give [[sensor]] tables and nothing else")
+    if not parse_sensors(text, str(path)):
+        raise UserError(f"{path}: it has no [[sensor]] table")
     return text

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from datetime import datetime
 
 from homegait.fleet.problems import duration
-from homegait.fleet.report import BadMessage, HomeHealth, SensorHealth
+from homegait.fleet.report import BadMessage, Gap, HomeHealth, SensorHealth
 
 HEADINGS = ("HOME / SENSOR", "STATE", "LAST HEARD", "VERSION", "BACKLOG", "CLOCK", "BAD", "PROBLEMS")
 UNKNOWN = "-"
@@ -25,12 +25,12 @@ def health_table(homes: Sequence[HomeHealth], now: datetime) -> Iterator[str]:
         yield "  ".join(map(str.ljust, row, widths)).rstrip()
 
 
-def details(home: HomeHealth, bad_messages: Sequence[BadMessage]) -> Iterator[str]:
+def details(home: HomeHealth, gaps: Sequence[Gap], bad_messages: Sequence[BadMessage]) -> Iterator[str]:
     for sensor in home.sensors:
         yield f"{sensor.sensor}: kind {sensor.kind or UNKNOWN}, device {sensor.device or UNKNOWN}"
         if sensor.watched_until:
             yield f"  watched until {sensor.watched_until:%Y-%m-%d %H:%M:%S %Z}"
-        for gap in sensor.gaps:
+        for gap in (gap for gap in gaps if gap.sensor == sensor.sensor):
             yield f"  gaps in 30 days, {gap.reason}: {gap.count}, {duration(gap.duration_s)} in all"
         for frame in sensor.last_bad_frames:
             yield f"  bad frame: {frame}"
