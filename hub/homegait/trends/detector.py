@@ -124,14 +124,20 @@ def _allowances(levels: Levels, alerts: Sequence[Alert], bridges: Sequence[int])
 def _odds(evidence: Evidence, first: int, allowed: Bools, changes: Sequence[Expected]) -> Floats:
     """For each day from `first` and each shape, the odds of that change against none."""
     odds = np.zeros(allowed[first:].shape)
+    # Single precision is ample for odds, and several times as fast.
+    log_weight = evidence.log_weight[first:, :, None].astype(np.float32)
     for change in changes:
-        information = evidence.information[first:, :, change.shapes]
-        excess = evidence.score[first:, :, change.shapes] - change.mean * information
+        information = evidence.information[first:, :, change.shapes].astype(np.float32)
+        excess = evidence.score[first:, :, change.shapes].astype(np.float32) - change.mean * information
         spread = 1 + information * change.sd**2
         log_factor = change.mean * (excess + change.mean * information / 2)
-        log_factor += (excess * change.sd) ** 2 / (2 * spread) + evidence.log_weight[first:, :, None]
-        factor = np.exp(np.clip(log_factor, -50, 600)) / np.sqrt(spread)
-        odds[:, change.shapes] += factor.sum(axis=1) / change.days_apart
+        log_factor += (excess * change.sd) ** 2 / (2 * spread) + log_weight
+        # A day's largest factor is taken out first, because it may be too large for single precision.
+        excess_log = np.maximum(log_factor.max(axis=(1, 2), keepdims=True) - 50, 0)
+        factor = np.exp(np.maximum(log_factor - excess_log, -50)) / np.sqrt(spread)
+        odds[:, change.shapes] += (
+            factor.sum(axis=1) * np.exp(np.minimum(excess_log[:, 0], 600), dtype=float) / change.days_apart
+        )
     return odds * allowed[first:]
 
 
