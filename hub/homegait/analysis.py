@@ -8,6 +8,7 @@ from typing import Any
 from homegait.estimators.contract import Method, estimate
 from homegait.estimators.results import Calibration, Findings, TimedWalk, Walk
 from homegait.kinds import Kind
+from homegait.readings import Events
 from homegait.recordings import Recording
 from homegait_edge.errors import UserError
 from homegait_edge.toml_files import convert, load_toml
@@ -46,6 +47,13 @@ class Analysis:
 
     def run(self, recording: Recording, calibration: Calibration | None = None) -> Findings:
         return estimate(self.method, recording.chunks(), self.settings, calibration)
+
+    def unheard_sensors(self, recording: Recording) -> list[str]:
+        """The radio sensors that the settings name and the recording lacks."""
+        named = getattr(self.settings, "positions_m", {})
+        chunks = recording.chunks() if named else ()
+        heard = {name.lower() for chunk in chunks if isinstance(chunk, Events) for name in chunk.sensor}
+        return [name for name in named if name.lower() not in heard]
 
     def as_json(self, findings: Findings, calibration: Calibration | None) -> dict[str, Any]:
         return {

@@ -78,6 +78,8 @@ def command(
     analysis = Analysis.prepare(KINDS[kind], method, settings_path)
     calibration = _calibrate(analysis, recording, reference_path) if reference_path else None
     findings = analysis.run(recording, calibration)
+    if not findings.walks and (unheard := analysis.unheard_sensors(recording)):
+        click.echo(f"Note: {path} has no message from {', '.join(unheard)}; check positions_m.", err=True)
     if as_json:
         echo_json(analysis.as_json(findings, calibration))
     else:

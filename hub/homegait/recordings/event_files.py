@@ -10,6 +10,7 @@ from homegait.readings import Events
 from homegait.recordings.tables import Row, Table
 from homegait.recordings.time_axis import TimeAxis
 
+MOST_SHARED_TIMES = 5
 STATES = {"on": True, "off": False, "1": True, "0": False, "true": True, "false": False}
 ADDRESSES = {
     "pir-line": (re.compile("[a-p]([1-9]|1[0-6])"), "an X10 address such as A1"),
@@ -35,6 +36,12 @@ class EventFile:
                 times_s.append(time_s)
                 sensors.append(self._address(row))
                 states.append(_is_on(row))
+            if _has_lost_fractions(times_s):
+                raise self._table.error(
+                    block.first_line,
+                    "the times are rounded to whole seconds, which is too coarse for a speed; "
+                    "a spreadsheet does that unless the column's format shows milliseconds",
+                )
             if times_s:
                 yield Events(np.array(times_s), tuple(sensors), np.array(states))
 
@@ -47,6 +54,11 @@ class EventFile:
             f"; is this --kind {kind}?" for kind, (other, _) in ADDRESSES.items() if other.fullmatch(address)
         ]
         raise row.bad_cell("sensor", f"is not {description}{''.join(hints)}")
+
+
+def _has_lost_fractions(times_s: list[float]) -> bool:
+    """Real messages never share an instant, so many that do were rounded."""
+    return len(times_s) - len(set(times_s)) > MOST_SHARED_TIMES and all(map(float.is_integer, times_s))
 
 
 def _is_on(row: Row) -> bool:

@@ -1,6 +1,7 @@
 """CSV recordings of sampled sensors. NumPy parses a tidy block at once; any other goes row by row."""
 
 import math
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -23,6 +24,7 @@ MAX_ECHO_MM = 65_535
 MIN_BEAMS = 8
 MIN_BEAM_PITCH_DEG = 0.02  # finer than any scanner's, and coarser than a degree written in radians
 MAX_SAMPLE_PERIOD_S = 2.0
+NEARLY_AN_ANGLE = re.compile(r"^[-+(#]?\d|^#.|\d[.,]\d|^(nan|inf|n/a|)$", re.IGNORECASE)
 
 
 def beam_angles_deg(labels: tuple[str, ...]) -> dict[int, float]:
@@ -65,24 +67,12 @@ class SampleFile:
 
     def _at_once(self, block: TextBlock, previous_s: float) -> tuple[FloatArray, NDArray[Any]] | None:
         """None if anything is unusual, so that only `_row_by_row` has to explain what is wrong."""
-        text, delimiter = block.text, self._table.header.delimiter
-        if self._table.decimal_mark == "," and "." in text and self.wall_origin is None:
-            return None
-        if self._table.decimal_mark == "," and delimiter != ",":
-            text = text.replace(",", ".")
-        if self._angles_deg is not None and (delimiter * 2 in text or f"{delimiter}\n" in text):
-            gap, filled = delimiter * 2, f"{delimiter}0{delimiter}"
-            text = text.replace(gap, filled).replace(gap, filled).replace(f"{delimiter}\n", f"{delimiter}0\n")
-        lines = [line for line in text.split("\n") if line]
-        separators = len(self._table.header.names) - 1
-        extra = f"{delimiter}\n" if self._angles_deg is None else f"{delimiter}0\n"
-        has_empty_last_column = text.count(delimiter) == len(lines) * (separators + 1) and text.count(
-            extra
-        ) == len(lines)
-        if not lines or not (has_empty_last_column or text.count(delimiter) == len(lines) * separators):
+        has_both_marks = self._table.decimal_mark == "," and "." in block.text
+        lines = self._tidy_lines(block.text)
+        if not lines or (has_both_marks and self.wall_origin is None):
             return None
         parsed = self._parse(lines, np.int32)
-        if parsed is None:
+        if parsed is None and not has_both_marks:  # a point is harmless in a date, and not in a value
             parsed = self._parse(lines, np.float64)
         if parsed is None:
             return None
@@ -90,6 +80,20 @@ class SampleFile:
         is_rising = (np.diff(time_s, prepend=previous_s) > 0).all() and np.abs(time_s).max() <= MAX_TIME_S
         is_valid = self._angles_deg is not None or _are_counts(values).all()
         return (time_s, values) if is_rising and is_valid else None
+
+    def _tidy_lines(self, text: str) -> list[str]:
+        """With decimal points, and zeros for a laser's empty cells. None of them if a width is off."""
+        delimiter = self._table.header.delimiter
+        if self._table.decimal_mark == "," and delimiter != ",":
+            text = text.replace(",", ".")
+        lines = [line for line in text.split("\n") if line]
+        surplus = text.count(delimiter) - len(lines) * (len(self._table.header.names) - 1)
+        if surplus and not (surplus == len(lines) and all(line[-1] == delimiter for line in lines)):
+            return []
+        if self._angles_deg is None:
+            return lines
+        gap, filled = delimiter * 2, f"{delimiter}0{delimiter}"
+        return [(line + delimiter).replace(gap, filled).replace(gap, filled) for line in lines]
 
     def _parse(self, lines: list[str], value_type: type[np.generic]) -> NDArray[Any] | None:
         time_column = self._table.column("time_s")
@@ -160,7 +164,15 @@ def _beams(table: Table) -> tuple[list[int], FloatArray]:
     columns = sorted(angles, key=angles.__getitem__)
     angles_deg = np.array([angles[column] for column in columns])
     pitches_deg = np.diff(angles_deg)
-    if len(columns) < MIN_BEAMS:
+    # Remarks have a name, and a row index comes first. Anything else was a beam, and must not just vanish.
+    damaged = [
+        label
+        for column, label in enumerate(table.header.labels)
+        if column not in angles and (label or column) and NEARLY_AN_ANGLE.search(label)
+    ]
+    if damaged:
+        problem = f"the beam's heading {damaged[0][:40]!r} is not an angle in degrees"
+    elif len(columns) < MIN_BEAMS:
         problem = f"a laser needs at least {MIN_BEAMS} beams, each headed by its angle in degrees"
     elif pitches_deg.min() == 0:
         problem = f"two beams have the angle {angles_deg[pitches_deg.argmin()]:g}"

@@ -7,7 +7,7 @@ import re
 import unicodedata
 import zlib
 from collections.abc import Generator, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -69,8 +69,8 @@ def read_blocks(path: Path, max_gigabytes: float) -> Generator[TextBlock, None, 
                 line += text.count("\n")
     except EOFError:
         raise UserError(
-            f"{path} is cut off after line {line - 1} or later: the gzip data ends early. "
-            "Copy it again, or keep what is there with `zcat`"
+            f"{path} is cut off after line {_lines_before_the_cut(path)}: the gzip data ends early. "
+            "Copy it again, or unpack what is there with `zcat`"
         ) from None
     except (zlib.error, gzip.BadGzipFile) as error:
         raise UserError(f"{path} is a damaged gzip file ({error}); copy it again") from None
@@ -85,10 +85,11 @@ def readable(cell: str) -> str:
     if cell.isascii():
         return cell
     if UNDECODED_BYTE.search(cell):
+        is_partly_utf8 = not UNDECODED_BYTE.sub("", cell).isascii()
         cell = as_western(cell)
-        if NOT_WESTERN.search(cell):
+        if is_partly_utf8 or NOT_WESTERN.search(cell):
             raise ValueError("is in a code page that cannot be told; save the file as CSV UTF-8")
-    return unicodedata.normalize("NFC", cell).strip()
+    return unicodedata.normalize("NFC", cell).replace("\xa0", " ").strip()
 
 
 def as_western(cell: str) -> str:
@@ -112,6 +113,14 @@ def _opened_as_text(path: Path) -> Iterator[io.TextIOWrapper]:
         errors = "surrogateescape" if encoding == "utf-8-sig" else "strict"
         with io.TextIOWrapper(binary, encoding, errors) as file:
             yield file
+
+
+def _lines_before_the_cut(path: Path) -> int:
+    lines = 0
+    with gzip.GzipFile(path) as file, suppress(EOFError):
+        while data := file.read1(BLOCK_CHARACTERS):
+            lines += data.count(b"\n")
+    return lines
 
 
 def _encoding(head: bytes, path: Path) -> str:

@@ -58,7 +58,8 @@ def intraclass_correlation(ratings: FloatArray) -> tuple[float | None, Interval 
     icc = float((walks - error) / (walks + (k - 1) * error + k * (instruments - error) / n))
     if icc > 1 - 1e-12:
         return 1.0, (1.0, 1.0)
-    # Satterthwaite's degrees of freedom
+    if icc <= 0:
+        return icc, None  # Satterthwaite's degrees of freedom, below, need positive weights
     of_instruments, of_error = k * icc * instruments, (n * (1 + (k - 1) * icc) - k * icc) * error
     freedom = (
         (k - 1) * (n - 1) * (of_instruments + of_error) ** 2 / ((n - 1) * of_instruments**2 + of_error**2)
@@ -68,4 +69,4 @@ def intraclass_correlation(ratings: FloatArray) -> tuple[float | None, Interval 
         float(n * (walks - f * error) / (f * pooled + n * walks))
         for f in fdtri(n - 1, freedom, [0.975, 0.025])
     )
-    return icc, (low, high) if np.isfinite(low + high) else None
+    return icc, (low, high)
