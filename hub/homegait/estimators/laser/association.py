@@ -6,13 +6,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from homegait.compiled import compiled
-from homegait.estimators.laser.motion import CENTRE, SPREAD, SWING, observed
-from homegait.estimators.laser.shapes import LAG, VARIANCE, WIDEST_LEG_M, WIDTH, X, Y
+from homegait.estimators.laser.motion import CENTRE, SPREAD, SWING, VELOCITY, observed
+from homegait.estimators.laser.shapes import LAG, LEG_RADIUS_M, VARIANCE, WIDEST_LEG_M, WIDTH, X, Y
 from homegait.readings import FloatArray
 
 SLACK_M = 0.035  # legs stray this far from the model between scans
 LEG_ODDS = 4.0  # log odds of a leg being seen, against a stray shape in a square metre
-WIDTH_SD_M = 0.03
+BODY_ODDS = 7.0  # more, so that a broad body outweighs the two hands beside it
+WIDTH_SD_M = 0.04
+WIDEST_GAIT_M, GAIT_WIDTH_SD_M = 0.25, 0.06  # between the legs, across the way they go
+UNDER_WAY_MPS = 0.4
 LONGEST_STEP_M = 1.0
 FARTHEST_M = 1.2  # from where a leg is expected
 NONE = -1
@@ -51,6 +54,7 @@ def best_claim(
                 other_x, other_y = other_x - pull * miss_x, other_y - pull * miss_y
                 spread = left_over + shapes[other, VARIANCE]
                 both = odds + _log_odds(other_x, other_y, spread, shapes[other, WIDTH], -1.0)
+                both -= _straddle(state, shapes[one], shapes[other]) ** 2 / 2
                 if both > best[0]:
                     best = (both, one, side, other)
     return best
@@ -62,6 +66,15 @@ def apart_m(one: FloatArray, other: FloatArray) -> float:
 
 
 @compiled
+def _straddle(state: FloatArray, one: FloatArray, other: FloatArray) -> float:
+    """By how many standard deviations two legs are too far apart sideways to be one walker's."""
+    x_mps, y_mps = state[0, VELOCITY], state[1, VELOCITY]
+    across = abs((one[X] - other[X]) * y_mps - (one[Y] - other[Y]) * x_mps)
+    across_m = across / max(math.sqrt(x_mps**2 + y_mps**2), UNDER_WAY_MPS)
+    return float(max(across_m - WIDEST_GAIT_M, 0.0) / GAIT_WIDTH_SD_M)
+
+
+@compiled
 def _miss_m(state: FloatArray, shape: FloatArray, side: float) -> tuple[float, float]:
     return shape[X] - observed(state[0], side, shape[LAG]), shape[Y] - observed(state[1], side, shape[LAG])
 
@@ -70,4 +83,7 @@ def _miss_m(state: FloatArray, shape: FloatArray, side: float) -> tuple[float, f
 def _log_odds(miss_x_m: float, miss_y_m: float, variance: float, width_m: float, side: float) -> float:
     wrong_width_m = max(width_m - WIDEST_LEG_M if side else WIDEST_LEG_M - width_m, 0.0)
     surprise = (miss_x_m**2 + miss_y_m**2) / variance + (wrong_width_m / WIDTH_SD_M) ** 2
-    return LEG_ODDS - surprise / 2 - math.log(2 * math.pi * variance)
+    odds = LEG_ODDS * min(0.3 + 0.35 * width_m / LEG_RADIUS_M, 1.0)  # thin things are seldom legs
+    if not side:
+        odds += BODY_ODDS * min(max(width_m / WIDEST_LEG_M - 1, 0.0) * 3, 1.0)
+    return odds - surprise / 2 - math.log(2 * math.pi * variance)

@@ -17,7 +17,7 @@ MOST_SHAPES = 32  # in a scan
 
 LEG_RADIUS_M = 0.055
 THINNEST_LEG_M = 0.04  # canes, walking frames and chair legs are thinner
-WIDEST_LEG_M = 0.2
+WIDEST_LEG_M = 0.22  # a knee in loose trousers
 BODY_RADIUS_M = 0.13
 WIDEST_BODY_M = 0.65
 JUMP_M, JUMP_PER_M = 0.07, 0.01  # between neighbouring beams, from one thing to another

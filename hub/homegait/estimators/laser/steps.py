@@ -8,12 +8,14 @@ from homegait.estimators.laser.course import Course, middle
 from homegait.estimators.laser.pace import Pace
 from homegait.readings import FloatArray
 
-SHORTEST_STEP_S, LONGEST_STEP_S = 0.28, 1.6
+SHORTEST_STEP_S, LONGEST_STEP_S = 0.28, 2.5
 LEAST_SWING_M = 0.025  # of the lead, from one strike to the next
-LEAST_SWING_S = 0.1  # times the speed; walking gives about 0.35 s
+LEAST_SWING_S = 0.08  # times the speed; walking gives about 0.35 s
 IRREGULAR = 1.45  # a step this much longer or shorter than the median is a missed or a false strike
 STRIKE_SEEN_S = 0.2  # both legs must be seen this near a strike
 LEAST_SIDEWAYS_M = 0.02
+WIDEST_SIDEWAYS_M = 0.17
+LEAST_LEAD_M = -0.03  # a lame leg is only drawn level with the other
 STANCE_MIDDLE_S = 0.3  # after the strike, when the shin stands over the foot
 
 
@@ -36,6 +38,8 @@ def find_steps(course: Course, pace: Pace) -> list[Footfall]:
     times_s, lengths_m = strike_s[1:] - strike_s[:-1], place_m[1:] - place_m[:-1]
 
     seen = paired_s.searchsorted(strike_s + STRIKE_SEEN_S) > paired_s.searchsorted(strike_s - STRIKE_SEEN_S)
+    left_m = side * (course.at(strike_s, leg_m.imag) + course.at(strike_s + STANCE_MIDDLE_S, leg_m.imag)) / 2
+    seen &= (side * lead_m > LEAST_LEAD_M) & (np.abs(left_m) < WIDEST_SIDEWAYS_M)
     sound = np.zeros(len(times_s), np.bool_)
     for start_s, end_s in pace.stretches_s:
         sound |= (strike_s[:-1] >= start_s) & (strike_s[1:] <= end_s)
@@ -47,7 +51,6 @@ def find_steps(course: Course, pace: Pace) -> list[Footfall]:
 
     stance_s = strike_s + STANCE_MIDDLE_S
     foot_m = course.at(stance_s, course.centre_m) + side * course.at(stance_s, course.leg_m)
-    left_m = side * (course.at(strike_s, leg_m.imag) + course.at(stance_s, leg_m.imag)) / 2
     columns = strike_s[1:], left_m[1:], lengths_m, times_s, foot_m[1:], sound
     return [
         Footfall(strike, _foot(left), length, time, foot)

@@ -42,6 +42,8 @@ ROWS, BOUTS = range(2)
 HIDDEN_S = 1.2  # how long a track outlives its last sighting
 NEW_TRACK_HIDDEN_S = 0.3
 ELBOW_ROOM_M = 0.45  # a shape this near a walker is a cane, a bag or a hem
+SAME_PLACE_M = 0.25
+SETTLED_S, SETTLED_ODDS = 1.0, 8.0  # a new track is often a stray leg of an old one, which chooses first
 FIRST_STEP_M = 0.75
 BODY_SD_M = 0.04
 
@@ -127,16 +129,23 @@ def _share_out(
     for track in range(MOST_TRACKS):
         claims[track, 0] = NONE
     while True:
-        winner, best = NONE, (0.0, NONE, 0.0, NONE)
+        winner, best, best_odds = NONE, (0.0, NONE, 0.0, NONE), 0.0
         for track in range(MOST_TRACKS):
             if lives[track, SIGHTED] and claims[track, 0] == NONE:
                 claim = best_claim(states[track], covariances[track], shapes, taken)
-                if claim[0] > best[0]:
-                    winner, best = track, claim
+                age_s = lives[track, SEEN_S] - lives[track, FIRST_S]
+                odds = claim[0] + SETTLED_ODDS * min(age_s / SETTLED_S, 1.0)
+                if claim[1] != NONE and odds > best_odds:
+                    winner, best, best_odds = track, claim, odds
         if winner == NONE:
             return
         _, one, side, other = best
         claims[winner, 0], claims[winner, 1], claims[winner, 2] = one, other, side
+        if (
+            _nearest_claimant_m(states, claims, winner, states[winner, 0, CENTRE], states[winner, 1, CENTRE])
+            < SAME_PLACE_M
+        ):
+            claims[winner, 0] = NONE  # two tracks on one person: the weaker starves
         taken[one] = True
         if other != NONE:
             taken[other] = True
@@ -157,14 +166,10 @@ def _begin_tracks(
         if taken[one] or shapes[one, BEAMS] < 2:
             continue
         x_m, y_m = shapes[one, X], shapes[one, Y]
-        place, crowded = NONE, False
-        for track in range(MOST_TRACKS):
-            if not lives[track, SIGHTED]:
-                place = track
-            elif claims[track, 0] != NONE:
-                off_x, off_y = x_m - states[track, 0, CENTRE], y_m - states[track, 1, CENTRE]
-                crowded |= off_x**2 + off_y**2 < ELBOW_ROOM_M**2
-        if crowded or place == NONE:
+        place = 0
+        while place < MOST_TRACKS and lives[place, SIGHTED]:
+            place += 1
+        if place == MOST_TRACKS or _nearest_claimant_m(states, claims, place, x_m, y_m) < ELBOW_ROOM_M:
             continue
         is_leg = shapes[one, WIDTH] <= WIDEST_LEG_M
         other, nearest_m = NONE, FIRST_STEP_M
@@ -178,6 +183,16 @@ def _begin_tracks(
         begin_bout(leashes[place], now_s, x_m, y_m)
         lives[place, SIGHTED], lives[place, FIRST_S], lives[place, PREDICTED_S] = 1, now_s, now_s
         claims[place, 0], claims[place, 1], claims[place, 2] = one, other, is_leg
+
+
+@compiled
+def _nearest_claimant_m(states: FloatArray, claims: FloatArray, but: int, x_m: float, y_m: float) -> float:
+    nearest_m2 = math.inf
+    for track in range(MOST_TRACKS):
+        if track != but and claims[track, 0] != NONE:
+            off_x, off_y = x_m - states[track, 0, CENTRE], y_m - states[track, 1, CENTRE]
+            nearest_m2 = min(nearest_m2, off_x**2 + off_y**2)
+    return math.sqrt(nearest_m2)
 
 
 @compiled

@@ -7,7 +7,7 @@ import numpy as np
 
 from homegait.estimators.laser.bouts import LEAST_WALK_M
 from homegait.estimators.laser.course import Course
-from homegait.estimators.laser.likeness import why_not_a_walker
+from homegait.estimators.laser.likeness import shows_trunk, why_not_a_walker
 from homegait.estimators.laser.pace import Pace, find_pace
 from homegait.estimators.laser.settings import Settings
 from homegait.estimators.laser.steps import Footfall, find_steps
@@ -17,6 +17,7 @@ FASTEST_MPS = 2.5
 LEAST_SIGHTED_SHARE = 0.5
 LEAST_STEPS = 2
 LEAST_STEPPED_SHARE = 0.4  # of the steady time, for the steps to speak for the walk
+TROT_S = 0.38  # a step this quick is more often a dog's
 STRAIGHT = 0.93  # the straight line over the path; a corner of 45 degrees half way gives 0.92
 OCCLUDED_S = 0.5
 SHORT_M = 2.5
@@ -26,16 +27,18 @@ SCALE_SD = 0.004  # the scanner's range and clock, and the leg's radius
 
 
 def judge(course: Course, settings: Settings) -> Walk | Rejection:
-    pace = find_pace(course) if course.along_m[-1] >= LEAST_WALK_M else None
+    gets_away = np.abs(course.centre_m - course.centre_m[0]).max() >= LEAST_WALK_M
+    pace = find_pace(course) if gets_away else None
     if pace is None:
         return Rejection(float(course.time_s[0]), float(course.time_s[-1]), "too short")
     if np.count_nonzero(course.sighted) < LEAST_SIGHTED_SHARE * len(course.time_s):
         return Rejection(pace.start_s, pace.end_s, "mostly hidden")
-    steps = find_steps(course, pace)
+    steps = [] if shows_trunk(course, settings) else find_steps(course, pace)
     if len(steps) < LEAST_STEPS:
         steps = []
     stepped = sum(step.time_s for step in steps) >= LEAST_STEPPED_SHARE * pace.steady_s
-    if not stepped and (reason := why_not_a_walker(course, pace, settings)):
+    is_plainly_human = stepped and fmean([step.time_s for step in steps]) > TROT_S
+    if not is_plainly_human and (reason := why_not_a_walker(course, pace, settings)):
         return Rejection(pace.start_s, pace.end_s, reason)
     speed_mps, speed_se_mps = _speed_by_steps(steps) if stepped else _speed_by_path(pace)
     if speed_mps > FASTEST_MPS:
