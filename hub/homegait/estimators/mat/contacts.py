@@ -20,15 +20,11 @@ class Contact(NamedTuple):
     off_s: float
     strip: int
     peak: int
+    is_across: bool  # a P strip, which tells how far along the mat the foot is
 
     @property
     def duration_s(self) -> float:
         return self.off_s - self.on_s
-
-    @property
-    def is_across(self) -> bool:
-        """A P strip, which tells how far along the mat the foot is."""
-        return self.strip < P_COUNT
 
     @property
     def half(self) -> int:
@@ -54,7 +50,13 @@ def find_contacts(
         else:
             runs.append([strip, first, end])
     return sorted(
-        Contact(time_s.item(first), time_s.item(end - 1), strip, int(values[first:end, strip].max()))
+        Contact(
+            time_s.item(first),
+            time_s.item(end - 1),
+            strip,
+            int(values[first:end, strip].max()),
+            strip < P_COUNT,
+        )
         for strip, first, end in runs
     )
 

@@ -1,6 +1,5 @@
 """Groups a pass's contacts into footfalls, places each one, and measures the steps between them."""
 
-import math
 from collections.abc import Sequence
 from itertools import pairwise
 from statistics import fmean, median
@@ -9,9 +8,9 @@ import numpy as np
 
 from homegait.estimators.mat.contacts import Contact, find_contacts
 from homegait.estimators.mat.gait import walk_from_footfalls
-from homegait.estimators.mat.regression import fit_slope, walk_without_steps
 from homegait.estimators.mat.rollover import CONTACT_SHARE, Layout, place_feet
 from homegait.estimators.mat.settings import P_COUNT, Settings
+from homegait.estimators.mat.shuffling import shuffled_walk
 from homegait.estimators.mat.stream import Crossing
 from homegait.estimators.mat.strips import LOADED_COUNTS, STEADY_S
 from homegait.estimators.results import Rejection, Walk
@@ -25,9 +24,9 @@ SAME_FOOT_SHARE = 0.42
 LONGEST_FOOT_M = 0.32
 SHORTEST_STANCE_S = 0.3
 LONGEST_STANCE_S = 2.5
-TWO_FEET_RATIO = 1.6  # a P strip that is loaded this much longer than the rest bore both feet, or a stop
+TWO_FEET_RATIO = 2.0  # a P strip that is loaded this much longer than another bore both feet, or a stop
 SHORTEST_STEP_M = 0.25  # below it, footprints overlap
-SHUFFLE_SCATTER_M = 0.07
+MERGED_STEPS_RATIO = 1.15
 
 
 def measure(crossing: Crossing, settings: Settings) -> Walk | Rejection:
@@ -41,13 +40,21 @@ def measure(crossing: Crossing, settings: Settings) -> Walk | Rejection:
     stance_s = fmean(durations_s) / CONTACT_SHARE
     if stance_s < SHORTEST_STANCE_S:
         return crossing.refused("not walking")
-    is_lingering = stance_s > LONGEST_STANCE_S or max(durations_s) > TWO_FEET_RATIO * median(durations_s)
+    is_lingering = stance_s > LONGEST_STANCE_S or max(durations_s) > TWO_FEET_RATIO * min(durations_s)
     verdict = (
         crossing.refused("stopped") if is_lingering else _stepped(crossing, contacts, stance_s, settings)
     )
-    if isinstance(verdict, Walk) and (verdict.step_length_m or 0.0) >= SHORTEST_STEP_M:
-        return verdict
-    return _shuffled(crossing, across, settings) or verdict
+    shuffled = shuffled_walk(crossing, contacts, settings)
+    return shuffled if shuffled and not _has_separate_footprints(verdict, shuffled) else verdict
+
+
+def _has_separate_footprints(stepped: Walk | Rejection, shuffled: Walk) -> bool:
+    """Overlapping footprints merge into fewer and longer steps than the Q strips count."""
+    if not isinstance(stepped, Walk) or stepped.step_length_m is None:
+        return False
+    if shuffled.step_length_m is None:
+        return stepped.step_length_m >= LONGEST_FOOT_M
+    return SHORTEST_STEP_M <= stepped.step_length_m <= MERGED_STEPS_RATIO * shuffled.step_length_m
 
 
 def _foot_contacts(crossing: Crossing) -> list[Contact]:
@@ -69,7 +76,7 @@ def _stepped(
     is_forward = _rough_place_m(feet[-1], settings) > _rough_place_m(feet[0], settings)
     sign = 1.0 if is_forward else -1.0
     layout = Layout(
-        np.where(crossing.is_usable[:P_COUNT], sign * np.array(settings.p_positions_m), np.nan),
+        np.where(crossing.is_trusted[:P_COUNT], sign * np.array(settings.p_positions_m), np.nan),
         np.array([sorted((sign * near_m, sign * far_m)) for near_m, far_m in pairwise(settings.q_ends_m)]),
     )
     return walk_from_footfalls(crossing, feet, place_feet(feet, layout, stance_s), is_forward, settings)
@@ -99,21 +106,3 @@ def _places_m(contacts: Sequence[Contact], settings: Settings) -> list[float]:
 
 def _rough_place_m(foot: Sequence[Contact], settings: Settings) -> float:
     return fmean(_places_m(foot, settings) or settings.q_ends_m[foot[0].half : foot[0].half + 2])
-
-
-def _shuffled(crossing: Crossing, across: Sequence[Contact], settings: Settings) -> Walk | Rejection | None:
-    """Steps shorter than the foot cannot be told apart, but they load every P strip in turn."""
-    strips = {contact.strip for contact in across}
-    if len(strips) < max(crossing.is_usable[:P_COUNT].sum() - 1, P_COUNT / 2):
-        return None
-    places_m = np.array(_places_m(across, settings))
-    slope = fit_slope(np.array([(contact.on_s + contact.off_s) / 2 for contact in across]), places_m)
-    if slope.scatter_m > SHUFFLE_SCATTER_M:
-        return None
-    distance_m = float(np.ptp(places_m))
-    relative_sd = max(slope.scatter_m, SHUFFLE_SCATTER_M / 4) / (
-        places_m.std() * math.sqrt(len(places_m) - 2)
-    )
-    return walk_without_steps(
-        crossing, slope.velocity_mps, distance_m, relative_sd * distance_m, ("shuffling",)
-    )

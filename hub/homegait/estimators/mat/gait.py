@@ -8,18 +8,24 @@ from statistics import fmean
 
 from homegait.estimators.mat.contacts import Contact, lateral_m, name_feet
 from homegait.estimators.mat.regression import walk_without_steps
-from homegait.estimators.mat.rollover import FOOT_LENGTHS_M, Footfall
+from homegait.estimators.mat.rollover import SHORTEST_FOOT_M, Footfall
 from homegait.estimators.mat.settings import Settings
 from homegait.estimators.mat.stream import Crossing
 from homegait.estimators.results import Rejection, Step, Walk
 
 STEP_LENGTH_LIMITS_M = (0.05, 1.1)
+# A foot on Q strips alone may fit in two places. If that makes a very long step, it was the other one.
+VAGUE_HEEL_M, LONGEST_VAGUE_STEP_M = 0.06, 0.85
 SHORTEST_STEP_S = 0.25
 UNEVEN_STEPS_RATIO = 2.0
 # A walker always has a foot down. A step that outlasts the stance this much hides a footfall, or is a run.
 HIDDEN_FOOTFALL_RATIO = 1.25
 LONGEST_RUNNING_STANCE_S = 0.4
-MODEL_SD_M = 0.008  # of one footfall: no foot rolls quite as the model's does
+# Step length over step rate is near 0.4 m s at any speed, since slow walkers take short steps too.
+MAX_WALK_RATIO_M_S = 0.7
+# The fit allows for feet that roll unlike its model. Both feet differ from it alike, and that share cancels.
+UNSHARED_VARIANCE = 0.2
+FOOTFALL_SD_M = 0.003
 
 
 def walk_from_footfalls(
@@ -37,7 +43,8 @@ def walk_from_footfalls(
     first, last = footfalls[0], footfalls[-1]
     distance_m, duration_s = last.heel_m - first.heel_m, last.strike_s - first.strike_s
     speed_mps = distance_m / duration_s
-    sd_m = math.sqrt(first.variance_m2(speed_mps) + last.variance_m2(speed_mps) + 2 * MODEL_SD_M**2)
+    variance_m2 = first.variance_m2(speed_mps) + last.variance_m2(speed_mps)
+    sd_m = math.sqrt(UNSHARED_VARIANCE * variance_m2 + 2 * FOOTFALL_SD_M**2)
     flags = {"one-step": sum(counts) == 1, "missed-footfall": max(counts) > 1}
     walk = walk_without_steps(
         crossing,
@@ -65,16 +72,22 @@ def _objection(footfalls: Sequence[Footfall], counts: Sequence[int]) -> str | No
     pairs = list(zip(pairwise(footfalls), counts, strict=True))
     lengths_m = [(b.heel_m - a.heel_m) / count for (a, b), count in pairs]
     times_s = [(b.strike_s - a.strike_s) / count for (a, b), count in pairs]
+    is_vague = any(footfall.heel_variance_m2 > VAGUE_HEEL_M**2 for footfall in footfalls)
+    if is_vague and max(lengths_m) > LONGEST_VAGUE_STEP_M:
+        return "foot not placed"
     if min(lengths_m) < -STEP_LENGTH_LIMITS_M[0]:
         return "turned back"
     if min(times_s) < SHORTEST_STEP_S or max(lengths_m) > STEP_LENGTH_LIMITS_M[1]:
         return "not walking"
     if max(counts) > 1 and footfalls[0].stance_s < LONGEST_RUNNING_STANCE_S:
         return "not walking"
-    is_paused = max(times_s) > min(
-        UNEVEN_STEPS_RATIO * min(times_s), max(f.stance_s for f in footfalls) * HIDDEN_FOOTFALL_RATIO
+    longest_stance_s = max(footfall.stance_s for footfall in footfalls)
+    is_paused = (
+        min(lengths_m) < (SHORTEST_FOOT_M if max(counts) > 1 else STEP_LENGTH_LIMITS_M[0])
+        or max(times_s) > min(UNEVEN_STEPS_RATIO * min(times_s), HIDDEN_FOOTFALL_RATIO * longest_stance_s)
+        or max(times_s) * fmean(lengths_m) > MAX_WALK_RATIO_M_S
     )
-    return "stopped" if is_paused or min(lengths_m) < STEP_LENGTH_LIMITS_M[0] else None
+    return "stopped" if is_paused else None
 
 
 def _steps(
@@ -91,7 +104,7 @@ def _steps(
     lifts_s = {
         number: footfall.strike_s + footfall.stance_s
         for number, (_, footfall) in numbered.items()
-        if laterals_m[number] is not None and near_m <= footfall.heel_m <= far_m - FOOT_LENGTHS_M[0]
+        if laterals_m[number] is not None and near_m <= footfall.heel_m <= far_m - SHORTEST_FOOT_M
     }
     steps = []
     for number, (_, footfall) in numbered.items():

@@ -19,7 +19,7 @@ NOISE_SHARE = 0.02  # of the pass's highest value, as are the next two
 LSM_SHARE = 0.5
 NEAR_MAXIMUM_SHARE = 0.9
 SAME_IN_A_ROW, SAME_IN_A_ROW_NEAR_MAXIMUM, SAME_IN_ALL_NEAR_MAXIMUM = 5, 30, 50
-SAME_FOOT_OVERLAP = 0.7
+SAME_FOOT_OVERLAP = 0.5  # the paper's 70 % would split most heels from their own toes
 LONGEST_FOOT_M = 0.32
 # The paper gives no errors. These are what the strips' pitch leaves in the distance of a walk.
 LSM_SD_M, DCF1_SD_M, DCF2_SD_M = 0.04, 0.02, 0.06
@@ -81,12 +81,14 @@ def _contacts(crossing: Crossing, counts: NDArray[np.int16]) -> list[Contact]:
 
 def _without_stuck_values(counts: NDArray[np.int16]) -> NDArray[np.int16]:
     """DCF2's rule 4, for values that a strip also holds before or after the pass: a stance is not stuck."""
-    cleaned = counts.copy()
+    cleaned, highest = counts.copy(), counts.max()
     for strip, column in enumerate(counts.T):
         for value in {column[0], column[-1]}:
+            if value <= NOISE_SHARE * highest:
+                continue
             is_same = column == value
             in_a_row = np.diff(np.flatnonzero(np.concatenate(([True], ~is_same, [True])))).max() - 1
-            if value <= NEAR_MAXIMUM_SHARE * counts.max():
+            if value <= NEAR_MAXIMUM_SHARE * highest:
                 is_stuck = in_a_row >= SAME_IN_A_ROW
             else:
                 is_stuck = in_a_row >= SAME_IN_A_ROW_NEAR_MAXIMUM or is_same.sum() >= SAME_IN_ALL_NEAR_MAXIMUM
@@ -95,7 +97,7 @@ def _without_stuck_values(counts: NDArray[np.int16]) -> NDArray[np.int16]:
 
 
 def _feet(across: Sequence[Contact], along: Sequence[Contact], settings: Settings) -> list[list[Contact]]:
-    """Neighbouring P strips that overlap in time bear one foot, unless Q strips put them on opposite sides."""
+    """Adjacent P strips that overlap in time bear one foot, unless the Q strips show two sides."""
     feet: list[list[Contact]] = []
     for contact in across:
         if feet and _is_same_foot(feet[-1], contact, along, settings):
@@ -156,7 +158,6 @@ def _walk(crossing: Crossing, groundings: Sequence[Grounding], distance_sd_m: fl
             if now.place_m is None or before.place_m is None
             else abs(now.place_m - before.place_m),
             time_s=now.time_s - before.time_s,
-            x_m=now.place_m,
         )
         for (before, now), foot in zip(pairwise(groundings), feet[1:], strict=True)
     )

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from homegait.estimators.contract import Memory, Outcome
 from homegait.estimators.mat.settings import STRIPS, Settings
-from homegait.estimators.mat.strips import LOADED_COUNTS, Strips
-from homegait.estimators.passes import PassLimits, cut_passes
+from homegait.estimators.mat.strips import DEAD_AFTER_WALKS, IN_DOUBT_AFTER_WALKS, LOADED_COUNTS, Strips
+from homegait.estimators.passes import Pass, PassLimits, cut_passes
 from homegait.estimators.results import Calibration, Rejection, Walk
 from homegait.estimators.verdicts import findings_of
 from homegait.readings import FloatArray, Samples
@@ -19,6 +19,7 @@ from homegait.readings import FloatArray, Samples
 LIMITS = PassLimits(quiet_s=1.0, margin_s=0.2, longest_s=20.0)
 MIN_PASS_S = 0.1
 MIN_LOADED_SAMPLES = 10
+UNDERFOOT_M = (0.02, 0.21)  # ahead of the heel, where even a small foot surely presses
 NO_SAMPLES = Samples(np.empty(0), np.empty((0, len(STRIPS)), np.uint16))
 
 
@@ -30,13 +31,19 @@ class Crossing:
     counts: NDArray[Any]  # as the converter gave them
     loads: NDArray[np.int16]  # see Strips.follow
     is_usable: NDArray[np.bool_]  # for each strip
+    is_trusted: NDArray[
+        np.bool_
+    ]  # usable, and known to work lately: its silence means that no foot was on it
 
     def refused(self, reason: str) -> Rejection:
         return Rejection(self.start_s, self.end_s, reason)
 
 
+Measure = Callable[[Crossing, Settings], Walk | Rejection]
+
+
 def advance(
-    measure: Callable[[Crossing, Settings], Walk | Rejection],
+    measure: Measure,
     memory: Memory,
     samples: Samples | None,
     until_s: float,
@@ -44,24 +51,46 @@ def advance(
     _: Calibration | None,
 ) -> Outcome:
     samples, strips = samples or NO_SAMPLES, Strips(memory)
-    loads, is_active = strips.follow(samples.time_s, samples.values)
-    rows = np.concatenate((loads, samples.values.astype(np.int16)), axis=1)
+    rows, is_active = strips.follow(samples)
     passes, kept = cut_passes(memory, samples.time_s, rows, is_active, until_s, LIMITS)
-    verdicts: list[Walk | Rejection] = []
-    for each in passes:
-        if each.is_too_long:
-            verdicts.append(Rejection(each.start_s, each.end_s, "stopped"))
-        elif each.end_s - each.start_s >= MIN_PASS_S:
-            loads, counts = each.rows[:, : len(STRIPS)], each.rows[:, len(STRIPS) :]
-            was_loaded = (loads >= LOADED_COUNTS).sum(axis=0) >= MIN_LOADED_SAMPLES
-            is_usable = (loads.min(axis=0) >= 0) & (was_loaded | ~strips.is_dead)
-            verdict = measure(
-                Crossing(each.start_s, each.end_s, each.time_s, counts, loads, is_usable), settings
-            )
-            if isinstance(verdict, Walk) and not is_usable.all():
-                verdict = replace(verdict, flags=(*verdict.flags, "faulty-strip"))
-            strips.count_pass(was_loaded, isinstance(verdict, Walk))
-            verdicts.append(verdict)
+    verdicts = [
+        _judge(each, measure, strips, settings) for each in passes if each.end_s - each.start_s >= MIN_PASS_S
+    ]
     if until_s == math.inf:
         strips.end_stream()
     return Outcome(findings_of(verdicts, strips.faults()), {**strips.memory, **kept})
+
+
+def _judge(activity: Pass, measure: Measure, strips: Strips, settings: Settings) -> Walk | Rejection:
+    loads, counts = activity.rows[:, : len(STRIPS)], activity.rows[:, len(STRIPS) :]
+    # The strips under someone who stands still drop out together, and come back together.
+    if activity.is_too_long or np.count_nonzero((loads[0] < 0) != (loads[-1] < 0)) > 1:
+        return Rejection(activity.start_s, activity.end_s, "stopped")
+    was_loaded = (loads >= LOADED_COUNTS).sum(axis=0) >= MIN_LOADED_SAMPLES
+    is_usable = (loads.min(axis=0) >= 0) & (was_loaded | (strips.idle_walks < DEAD_AFTER_WALKS))
+    is_trusted = is_usable & (was_loaded | (strips.idle_walks < IN_DOUBT_AFTER_WALKS))
+    verdict = measure(
+        Crossing(activity.start_s, activity.end_s, activity.time_s, counts, loads, is_usable, is_trusted),
+        settings,
+    )
+    if isinstance(verdict, Walk):
+        strips.count_walk(_strips_underfoot(verdict, settings))
+        if not is_usable.all():
+            verdict = replace(verdict, flags=(*verdict.flags, "faulty-strip"))
+    strips.mark_alive(was_loaded | (loads[-1] < 0))
+    return verdict
+
+
+def _strips_underfoot(walk: Walk, settings: Settings) -> list[int]:
+    sign = 1 if walk.direction == "forward" else -1
+    heels_m = [
+        sign * step.x_m - back_m
+        for step in walk.steps
+        if step.x_m is not None and step.length_m is not None
+        for back_m in (0.0, step.length_m)
+    ]
+    return [
+        strip
+        for strip, place_m in enumerate(settings.p_positions_m)
+        if any(UNDERFOOT_M[0] < sign * place_m - heel_m < UNDERFOOT_M[1] for heel_m in heels_m)
+    ]

@@ -48,4 +48,4 @@ def _scaled_to(calibration: LineCalibration, timed: Sequence[TimedPass]) -> Line
     )
 
 
-MODEL = Model(0.5, _length, _speed_mps, _scaled_to)
+MODEL = Model(0.5, _length, _speed_mps, lambda _: 1.0, _scaled_to)

@@ -9,6 +9,7 @@ import numpy as np
 from homegait.estimators.pir_line.learning import Length
 from homegait.estimators.pir_line.spacing import LineCalibration, Spacing
 from homegait.estimators.radio.passes import Pass
+from homegait.readings import FloatArray
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,6 +23,7 @@ class Model:
     min_share_of_sensors: float
     length: Length
     speed_mps: Callable[[Pass, LineCalibration], float]
+    error_ratio: Callable[[FloatArray], float]  # to least squares on the same sensors' positions
     scaled_to: Callable[[LineCalibration, Sequence[TimedPass]], LineCalibration]
 
 

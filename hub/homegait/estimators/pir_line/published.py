@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import msgspec
 import numpy as np
 
-from homegait.estimators.pir_line.fit import fit_steady
+from homegait.estimators.pir_line.fit import centred, fit_steady
 from homegait.estimators.pir_line.model import Model, TimedPass, stretched
 from homegait.estimators.pir_line.spacing import DIRECTIONS, HAGLER_RHO, LineCalibration
 from homegait.estimators.radio.passes import Pass
@@ -29,6 +29,11 @@ def _speed_mps(crossing: Pass, calibration: LineCalibration) -> float:
     matrix = np.column_stack([rho * mean_intervals_s, np.diff(crossing.times_s)])
     b12, b22 = np.linalg.svd(matrix).Vh[-1].tolist()
     return float(spacing.typical_speed_mps / rho * abs(b22) / max(abs(b12), 1e-9))
+
+
+def _error_ratio(places_m: FloatArray) -> float:
+    """In a sum of intervals the inner sensors' errors cancel, and with them what those sensors add."""
+    return math.sqrt(2) * float(np.linalg.norm(centred(places_m)) / np.ptp(places_m))
 
 
 def _scaled_to(calibration: LineCalibration, timed: Sequence[TimedPass]) -> LineCalibration:
@@ -56,4 +61,4 @@ def _with_fitted_c(calibration: LineCalibration, timed: Sequence[TimedPass]) -> 
     return calibration
 
 
-MODEL = Model(0.75, _length, _speed_mps, _scaled_to)
+MODEL = Model(0.75, _length, _speed_mps, _error_ratio, _scaled_to)

@@ -50,6 +50,7 @@ class LineStream:
         if reason := self._screen.objection(crossing, fit):
             return crossing.refused(reason)
         speed_mps = self._model.speed_mps(crossing, self.calibration)
+        places_m = self.line.positions_m[crossing.sensors]
         flags = {
             "missed-sensor": len(crossing) < len(self.line),
             "uncalibrated": self.calibration.spacings[crossing.direction].scale_sd is None,
@@ -58,9 +59,11 @@ class LineStream:
             crossing.start_s,
             crossing.end_s,
             speed_mps,
-            speed_se_mps=speed_mps * math.hypot(fit.relative_sd, fit.scale_sd),
+            speed_se_mps=speed_mps
+            * self._model.error_ratio(places_m)
+            * math.hypot(fit.relative_sd, fit.scale_sd),
             direction=crossing.direction,
-            distance_m=float(np.ptp(self.line.positions_m[crossing.sensors])),
+            distance_m=float(np.ptp(places_m)),
             flags=tuple(flag for flag, holds in flags.items() if holds),
             calibration=self.stored,
         )

@@ -41,6 +41,10 @@ class Pass:
         return float(self.times_s.max())
 
     @property
+    def latest_sensor(self) -> int:
+        return int(self.sensors[self.times_s.argmax()])
+
+    @property
     def direction(self) -> Literal["forward", "backward"]:
         return "forward" if self.times_s[-1] >= self.times_s[0] else "backward"
 
@@ -49,12 +53,13 @@ class Pass:
 
 
 class PassTracker:
-    """A pass ends when it reaches the end of the line, sets off a sensor again, or is overdue."""
+    """A pass ends when it reaches the end of the line, comes back past a sensor, or is overdue."""
 
     def __init__(self, line: Line, min_sensors: int, memory: Memory) -> None:
         self._line, self._min_sensors = line, min_sensors
         kept = memory if len(memory.get("fired_s", ())) == len(line) else {}
         self._fired_s = np.array(kept.get("fired_s", np.full(len(line), np.nan)))
+        self._again_s = np.array(kept.get("again_s", np.full(len(line), np.nan)))
         self._heard_s = np.array(kept.get("heard_s", np.full(len(line), -np.inf)))
         self._is_on = np.array(kept.get("is_on", np.zeros(len(line), bool)))
         self._missed = np.array(kept.get("missed", np.zeros(len(line), np.int64)))
@@ -63,6 +68,7 @@ class PassTracker:
     def memory(self) -> Memory:
         return {
             "fired_s": self._fired_s,
+            "again_s": self._again_s,
             "heard_s": self._heard_s,
             "is_on": self._is_on,
             "missed": self._missed,
@@ -100,7 +106,15 @@ class PassTracker:
         if is_repeat:
             return
         if not np.isnan(self._fired_s[sensor]):
+            so_far = self._open_pass()
+            if len(so_far) > 1 and sensor == so_far.latest_sensor:
+                # Someone stands under it. The next sensor will tell a stop from a turn.
+                self._again_s[sensor] = time_s
+                return
+            turned_s = self._again_s.copy()
             yield self._close()
+            self._fired_s = turned_s
+        self._again_s[:] = np.nan
         self._fired_s[sensor] = time_s
         if not np.isnan(self._fired_s).any():
             yield self._close()
@@ -116,14 +130,14 @@ class PassTracker:
         if not self._is_open():
             return math.inf
         so_far = self._open_pass()
-        latest = int(so_far.sensors[so_far.times_s.argmax()])
+        latest = so_far.latest_sensor
         last_of_line = len(self._line) - 1 if so_far.direction == "forward" else 0
         if len(so_far) >= self._min_sensors and latest == last_of_line:
             return so_far.end_s + STRAGGLER_S
         # The next sensor may miss the walker, so allow for the way to the one after it.
         positions_m = self._line.positions_m
         reach_m = np.abs(positions_m[max(latest - 2, 0) : latest + 3] - positions_m[latest]).max()
-        return so_far.end_s + float(reach_m) / SLOWEST_MPS + LONGEST_STOP_S
+        return float(np.fmax(so_far.end_s, self._again_s[latest]) + reach_m / SLOWEST_MPS + LONGEST_STOP_S)
 
     def _close(self) -> Pass:
         closed = self._open_pass()
@@ -131,5 +145,5 @@ class PassTracker:
         if len(closed) >= min(2, len(self._line) - 1):
             self._missed += 1
         self._missed[closed.sensors] = 0
-        self._fired_s[:] = np.nan
+        self._fired_s[:] = self._again_s[:] = np.nan
         return closed

@@ -1,0 +1,10 @@
+from matplotlib.figure import Figure
+
+from homegait.estimators.light_barriers.settings import Settings
+from homegait.estimators.results import Findings
+from homegait.plots.radio import draw_line
+from homegait.readings import Events
+
+
+def draw(figure: Figure, readings: Events, settings: Settings, findings: Findings) -> None:
+    draw_line(figure, readings, settings.positions_m, findings)
