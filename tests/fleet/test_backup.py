@@ -7,7 +7,8 @@ import asyncpg
 import pytest
 
 from homegait_edge.broker import Broker
-from support.deployment import Deployment, homegait
+from support.commands import homegait
+from support.deployment import Deployment
 
 # Runs in place what `docker compose exec -T database` would run in the container, which the test has started.
 LOCAL_COMPOSE = """#!/bin/sh
@@ -60,7 +61,7 @@ async def query(url, statement):
 def original():
     with Deployment.created() as server, server.database_running():
         server.enrol("h001")
-        assert homegait("status", "--database", server.hub_urls[0]).exit_code == 0
+        homegait("status", "--database", server.hub_urls[0])
         yield server
 
 

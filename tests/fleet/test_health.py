@@ -10,7 +10,7 @@ from sqlalchemy import text
 
 from homegait.fleet.health import read_health
 from homegait_edge import wire
-from support.deployment import homegait
+from support.commands import homegait
 
 WATCHING = wire.SensorStatus("w800", "watching", frames=5000, bad_frames=3)
 
@@ -42,8 +42,8 @@ async def problems(engine):
     return home.problems + [problem for sensor in home.sensors for problem in sensor.problems]
 
 
-async def status(database_url, *arguments):
-    return await asyncio.to_thread(homegait, "status", *arguments, "--database", database_url)
+async def status(database_url, *arguments, fails=False):
+    return await asyncio.to_thread(homegait, "status", *arguments, "--database", database_url, fails=fails)
 
 
 @pytest.fixture(autouse=True)
@@ -137,13 +137,13 @@ async def test_a_will_alone_claims_nothing_about_the_clock(engine):
 
 async def test_status_lists_homes_and_sensors_and_keeps_their_text_harmless(engine, database_url):
     await heartbeat(engine, "h002", problem="\x1b[2Jfull\nh009", backlog_batches=12, backlog_bytes=3_400_000)
-    lines = (await status(database_url)).stdout.splitlines()
+    lines = (await status(database_url)).splitlines()
     assert [line.split()[0] for line in lines[1:-1]] == ["h001", "h001/hall", "h002", "h002/radio"]
     assert all(
         part in lines[3] for part in ("online", "1.2.3", "12 (3.4 MB)", "synced", r"\x1b[2Jfull\nh009")
     )
     assert lines[-1] == "Homes: 2. Online: 2. With problems: 1."
-    troubled = json.loads((await status(database_url, "--problems", "--json")).stdout)
+    troubled = json.loads(await status(database_url, "--problems", "--json"))
     assert [home["home"] for home in troubled["homes"]] == ["h002"]
 
 
@@ -160,12 +160,11 @@ async def test_status_of_one_home_adds_gaps_and_bad_messages(engine, database_ur
            VALUES ('h001', 'up/batch/radio', 'unknown batch version 7', 2, '\\x07ff')""",
         "INSERT INTO bad_message_counts VALUES ('h001', 41)",
     )
-    printed = (await status(database_url, "h001")).stdout
+    printed = await status(database_url, "h001")
     for part in ("until 2021-02-03 04:05:06", "unplugged: 1, 3 h", "version 7", "07ff", "in the last day"):
         assert part in printed
-    report = json.loads((await status(database_url, "h001", "--json")).stdout)
+    report = json.loads(await status(database_url, "h001", "--json"))
     assert [(home["home"], home["bad_messages"]) for home in report["homes"]] == [("h001", 41)]
     assert report["bad_messages"][0]["first_bytes_hex"] == "07ff"
 
-    unknown = await status(database_url, "h9'; --")
-    assert unknown.exit_code == 1 and "no home" in unknown.stderr
+    assert "no home" in await status(database_url, "h9'; --", fails=True)

@@ -8,17 +8,20 @@ from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 
 import pytest
+from click.testing import CliRunner
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from ruamel.yaml import YAML
 
+from homegait.cli.main import main
 from homegait.fleet import certificates
 from homegait.fleet.enrolment import enrol
 from homegait.fleet.server_folder import ServerFolder, create_server
 from homegait_edge import wire
 from homegait_edge.broker import Broker
 from homegait_edge.errors import UserError
-from support.deployment import REPOSITORY, Deployment, contents, homegait, passwords
+from support.commands import homegait
+from support.deployment import REPOSITORY, Deployment, contents, passwords
 from support.mosquitto import require
 
 SENSORS = '[[sensor]]\nid = "hall"\ndevice = "w800"\nport = "/dev/ttyUSB0"\n'
@@ -31,9 +34,7 @@ def server():
 
 
 def refusal(server, *arguments):
-    result = homegait(*arguments, "--project-dir", server.folder)
-    assert result.exit_code == 1
-    return result.stderr
+    return homegait(*arguments, "--project-dir", server.folder, fails=True)
 
 
 def logins(server):
@@ -143,10 +144,13 @@ def test_enrolments_at_the_same_time_all_count(server):
 
 
 def test_enrol_warns_of_a_certificate_near_its_end(server, monkeypatch):
-    assert "renew" not in server.run("enrol", "h001")
+    def notice(home):
+        return CliRunner().invoke(main, ["enrol", home, "--project-dir", str(server.folder)]).stderr
+
+    assert notice("h001") == ""
     monkeypatch.setattr(certificates, "BROKER_LIFETIME", timedelta(days=100))
     server.run("server", "renew")
-    assert "homegait server renew" in server.run("enrol", "h002")
+    assert "homegait server renew" in notice("h002")
 
 
 def test_the_compose_file_is_valid_and_exposes_only_the_broker(server):

@@ -16,7 +16,8 @@ from homegait.emulation.live import LiveDevice
 from homegait.simulation import Pass, simulate
 from homegait_edge import wire
 from homegait_edge.broker import Broker
-from support.deployment import Deployment, homegait, passwords, until_accepted
+from support.commands import homegait
+from support.deployment import Deployment, passwords, until_accepted
 from support.mosquitto import wait_until
 
 
@@ -26,13 +27,13 @@ def server():
         yield server
 
 
-def operator(server, *arguments):
+def operator(server, *arguments, fails=False):
     database, broker = server.hub_urls
-    return homegait(*arguments, "--database", database, "--broker", broker)
+    return homegait(*arguments, "--database", database, "--broker", broker, fails=fails)
 
 
 def health(server):
-    return json.loads(operator(server, "status", "h001", "--json").stdout)["homes"][0]
+    return json.loads(operator(server, "status", "h001", "--json"))["homes"][0]
 
 
 def sensor_state(server):
@@ -41,7 +42,7 @@ def sensor_state(server):
 
 def speeds_mps(server):
     rows = operator(server, "sql", "SELECT speed_mps FROM research.walks WHERE resident = 'r001'", "--csv")
-    return [float(row["speed_mps"]) for row in csv.DictReader(rows.stdout.splitlines())]
+    return [float(row["speed_mps"]) for row in csv.DictReader(rows.splitlines())]
 
 
 def refusals(server):
@@ -58,7 +59,7 @@ def register(server):
     sensor = {"id": "hall", "kind": "ir-array"}
     home = {"id": "h001", "timezone": "UTC", "resident": [{"id": "r001"}], "sensor": [sensor]}
     (server.folder / "site.toml").write_text(tomli_w.dumps({"home": [home]}))
-    assert operator(server, "apply", server.folder / "site.toml").exit_code == 0
+    operator(server, "apply", server.folder / "site.toml")
 
 
 @contextmanager
@@ -82,19 +83,22 @@ def follow_the_guide(server, port, start_walking):
         assert health(server)["sensors"][0]["problems"] == ["the agent has no sensor hall"]
 
         start_walking()
-        configured = operator(server, "agent", "h001", "configure", sensors_file(server, port))
-        assert configured.exit_code == 0, configured.output
+        operator(server, "agent", "h001", "configure", sensors_file(server, port))
         stored = wait_until(lambda: speeds_mps(server), "a walk is stored")
         assert stored[-1] == pytest.approx(0.9, abs=0.1)
 
-        failed = operator(server, "agent", "h001", "configure", sensors_file(server, "/dev/ttyMissing"))
-        assert failed.exit_code == 1 and "rolled back" in failed.stderr
+        error = operator(
+            server, "agent", "h001", "configure", sensors_file(server, "/dev/ttyMissing"), fails=True
+        )
+        assert "rolled back" in error
         wait_until(lambda: sensor_state(server) == "watching", "the old settings are back")
-        for action, state in ("pause", "paused"), ("restart", "paused"), ("resume", "watching"):
-            # A command sent while the agent reconnects is lost, and the operator sends it again.
-            send = ["agent", "h001", action, "--timeout", 3]
-            wait_until(lambda send=send: operator(server, *send).exit_code == 0, f"it obeys {action}")
-            wait_until(lambda state=state: sensor_state(server) == state, f"it is {state}")
+        operator(server, "agent", "h001", "pause")
+        wait_until(lambda: sensor_state(server) == "paused", "it is paused")
+        operator(server, "agent", "h001", "restart")
+        wait_until(lambda: health(server)["sensors"][0]["frames"] == 0, "it has started afresh")
+        assert sensor_state(server) == "paused"
+        operator(server, "agent", "h001", "resume")
+        wait_until(lambda: sensor_state(server) == "watching", "it watches again")
 
         earlier = refusals(server)
         server.run("revoke", "h001")
@@ -128,5 +132,5 @@ async def test_a_home_that_joins_a_shared_subscription_takes_no_message_from_the
                 await home.publish(wire.batch_topic("h001", "hall"), b"\x07", qos=1)
         counted = ["sql", "SELECT total FROM homegait.bad_message_counts", "--csv"]
         await asyncio.to_thread(
-            wait_until, lambda: "10" in operator(server, *counted).stdout.split(), "all are counted"
+            wait_until, lambda: "10" in operator(server, *counted).split(), "all are counted"
         )

@@ -21,23 +21,18 @@ from functools import cached_property
 from pathlib import Path
 
 import aiomqtt
-from click.testing import CliRunner
 from ruamel.yaml import YAML
 
-from homegait.cli.main import main
 from homegait.embedded import unprivileged
 from homegait.embedded.ports import LOOPBACK, available_port
 from homegait.embedded.postgres import wheel_binaries
 from homegait_edge.broker import Broker
+from support.commands import homegait
 from support.mosquitto import SEARCH_PATH, Service, require, wait_until
 
 REPOSITORY = Path(__file__).resolve().parents[2]
 SERVICES = YAML(typ="safe").load(REPOSITORY / "docker-compose.yml")["services"]
 PATH = f"{Path(sys.executable).parent}:{wheel_binaries()}:{SEARCH_PATH}"
-
-
-def homegait(*arguments):
-    return CliRunner().invoke(main, [str(argument) for argument in arguments], catch_exceptions=False)
 
 
 def contents(folder):
@@ -91,9 +86,7 @@ class Deployment:
             yield server
 
     def run(self, *arguments):
-        result = homegait(*arguments, "--project-dir", self.folder)
-        assert result.exit_code == 0, result.output
-        return result.output
+        return homegait(*arguments, "--project-dir", self.folder)
 
     def enrol(self, home, *options):
         """The home's broker URL. A running broker takes a second or two to accept it."""
