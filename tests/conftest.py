@@ -3,13 +3,14 @@
 import asyncio
 import itertools
 import os
+import signal
 
 import asyncpg
 import hypothesis
 import pytest
 
 from homegait.embedded.broker import EmbeddedBroker
-from homegait.installation import Installation
+from homegait.embedded.postgres import EmbeddedPostgres
 from homegait.store.database import open_database
 
 hypothesis.settings.register_profile(
@@ -49,7 +50,12 @@ async def migrate(url):
 @pytest.fixture(scope="session")
 def postgres_url(tmp_path_factory):
     """The server's first database, which is migrated once and then copied."""
-    with Installation(tmp_path_factory.mktemp("postgres")).postgres() as url:
+    postgres = EmbeddedPostgres(folder := tmp_path_factory.mktemp("postgres"))
+    with postgres.running() as url:
+        # Nothing here outlives a crash, and syncing hundreds of databases takes minutes.
+        with (folder / "postgres/cluster/postgresql.conf").open("a") as settings:
+            settings.write("fsync = off\n")
+        postgres.server_process().send_signal(signal.SIGHUP)
         run_to_end(migrate(url))
         yield url
 
@@ -58,7 +64,8 @@ def postgres_url(tmp_path_factory):
 def database_url(postgres_url):
     server, name = postgres_url.rpartition("/")[0], f"test_{next(database_numbers)}"
     run_to_end(execute(f"{server}/postgres", f"CREATE DATABASE {name} TEMPLATE homegait"))
-    return f"{server}/{name}"
+    yield f"{server}/{name}"
+    run_to_end(execute(f"{server}/postgres", f"DROP DATABASE {name} WITH (FORCE)"))
 
 
 @pytest.fixture

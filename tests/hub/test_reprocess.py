@@ -4,12 +4,11 @@ from datetime import date, timedelta
 from zoneinfo import ZoneInfo
 
 import pytest
-from click.testing import CliRunner
 
-from homegait.cli.main import main
 from homegait.store import partitions
 from homegait.workers import sensor
 from homegait.workers.evidence import readings_around
+from support import commands
 from support.hub import (
     ORIGIN,
     batches_of,
@@ -28,10 +27,7 @@ METHODS = "SELECT method FROM research.walks ORDER BY started_at"
 @pytest.fixture
 def homegait(database_url):
     async def run(*arguments, fails=False):
-        words = [*map(str, arguments), "--database", database_url]
-        result = await asyncio.to_thread(CliRunner().invoke, main, words, catch_exceptions=False)
-        assert bool(result.exit_code) == fails, result.output
-        return result.stderr if fails else result.stdout
+        return await asyncio.to_thread(commands.homegait, *arguments, "--database", database_url, fails=fails)
 
     return run
 
