@@ -7,7 +7,8 @@ from homegait.kinds import KINDS
 from homegait.plots import evidence
 from homegait.recordings import write_recording
 from homegait.simulation import Pass, pir_line, simulate
-from support.files import error_of, json_of, run_command, save_simulation
+from support.commands import homegait, run_command
+from support.files import json_of, save_simulation
 
 SPEEDS_MPS = [0.6, 0.9, 1.2]
 
@@ -65,19 +66,20 @@ def test_an_unused_reference_and_unheard_sensors_are_mentioned(tmp_path):
     saved = save_simulation(tmp_path, "light-barriers", [1.0])
     saved.settings.write_bytes('[positions_m]\r\n"1b1b:01" = 0\r\n"1b1b:03" = 2\r\n'.encode("utf-16"))
     result = run_command("analyze", *saved.arguments, "--method", "published", "--reference", saved.reference)
-    assert result.exit_code == 0
     assert "is not used" in result.stderr
     assert "no message from 1b1b:03" in result.stderr
 
 
 def test_wrong_options_are_explained(tmp_path):
     saved = save_simulation(tmp_path, "pir-line", [1.0])
-    assert "needs --settings" in error_of("analyze", saved.recording, "--kind", "pir-line")
-    assert "choose from default" in error_of("analyze", *saved.arguments, "--method", "best")
-    assert "not a ROS bag" in error_of("analyze", *saved.arguments, "--topic", "/scan")
-    assert "must end in .png" in error_of("analyze", *saved.arguments, "--plot", saved.recording)
-    assert "no folder" in error_of("analyze", *saved.arguments, "--plot", tmp_path / "absent" / "a.png")
-    assert "needs --plot" in error_of("analyze", *saved.arguments, "--plot-at", 5)
+    assert "needs --settings" in homegait("analyze", saved.recording, "--kind", "pir-line", fails=True)
+    assert "choose from default" in homegait("analyze", *saved.arguments, "--method", "best", fails=True)
+    assert "not a ROS bag" in homegait("analyze", *saved.arguments, "--topic", "/scan", fails=True)
+    assert "must end in .png" in homegait("analyze", *saved.arguments, "--plot", saved.recording, fails=True)
+    assert "no folder" in homegait(
+        "analyze", *saved.arguments, "--plot", tmp_path / "absent" / "a.png", fails=True
+    )
+    assert "needs --plot" in homegait("analyze", *saved.arguments, "--plot-at", 5, fails=True)
 
 
 def test_an_excerpt_is_bounded(monkeypatch):

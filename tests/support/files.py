@@ -5,11 +5,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import tomli_w
-from click.testing import CliRunner
 
-from homegait.cli.main import main
 from homegait.recordings import write_recording
 from homegait.simulation import Simulation, simulate
+from support.commands import homegait
 
 
 @dataclass(frozen=True)
@@ -37,18 +36,5 @@ def save_simulation(folder, kind, passes, name="hall", **options):
     return saved
 
 
-def run_command(*arguments):
-    return CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
-
-
 def json_of(*arguments):
-    result = run_command(*arguments, "--json")
-    assert result.exit_code == 0, result.output
-    return json.loads(result.stdout)
-
-
-def error_of(*arguments):
-    result = run_command(*arguments)
-    assert result.exit_code != 0
-    assert result.stdout == ""
-    return result.stderr
+    return json.loads(homegait(*arguments, "--json"))

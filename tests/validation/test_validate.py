@@ -1,7 +1,8 @@
 import pytest
 
 from homegait.simulation import Pass
-from support.files import error_of, json_of, run_command, save_simulation
+from support.commands import homegait, run_command
+from support.files import json_of, save_simulation
 
 SPEEDS_MPS = [0.7, 0.9, 1.1, 1.3]
 
@@ -48,7 +49,7 @@ def test_calibration_walks_are_left_out(tmp_path):
     report = json_of(*arguments, "--calibrate-on", 16)
     assert (report["reference_walks"], report["extra"]) == (8, 0)
     assert report["measures"]["speed_mps"]["bias"] == pytest.approx(0, abs=0.02)
-    assert "leaves none to compare" in error_of(*arguments, "--calibrate-on", 24)
+    assert "leaves none to compare" in homegait(*arguments, "--calibrate-on", 24, fails=True)
 
 
 def test_a_reference_on_another_clock_gets_a_hint(tmp_path):
@@ -63,6 +64,6 @@ def test_a_reference_on_another_clock_gets_a_hint(tmp_path):
 
 def test_each_recording_needs_its_reference(tmp_path):
     saved = save_simulation(tmp_path, "light-barriers", [1.0])
-    assert "not 1 for 2" in error_of(
-        "validate", *saved.arguments, saved.recording, "--reference", saved.reference
+    assert "not 1 for 2" in homegait(
+        "validate", *saved.arguments, saved.recording, "--reference", saved.reference, fails=True
     )

@@ -34,7 +34,7 @@ class Model:
 
     @property
     def settings(self) -> dict[str, Any]:
-        return {"pitch_m": self.pitch_m}
+        return {"pitch_m": self.pitch_m, "s0_side": "right"}
 
     def sense(self, walkers: Sequence[Walker], end_s: float, rng: np.random.Generator) -> Samples:
         time_s = sample_times_s(RATE_HZ, end_s)

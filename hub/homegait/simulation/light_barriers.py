@@ -2,12 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from homegait.readings import Events
-from homegait.simulation.radio import Message, Radio, from_middle_m, visits_s
+from homegait.simulation.radio import Line, Message, Radio, visits_s
 from homegait.simulation.walker import Walker
 
 TRUNK_DEPTH_M = 0.3
@@ -15,26 +14,15 @@ BUSY_S = 0.25  # a transmitter finishes one command before it starts the next
 FS20 = Radio(copies=1, copy_period_s=0.076, delay_s=0.07, jitter_s=0.02, neighbours=("6c48:00", "6c48:01"))
 
 
-@dataclass(frozen=True, slots=True)
-class Model:
+@dataclass(frozen=True)
+class Model(Line):
     positions_m: Mapping[str, float] = field(default_factory=lambda: {"1b1b:01": 0.0, "1b1b:02": 2.7})
     arm_swing_m: float = 0.01  # a hand may break the beam before the hip does
     radio: Radio = FS20
-    gap_s: float = 90.0
-
-    @property
-    def path_m(self) -> float:
-        return 2 * max(from_middle_m(list(self.positions_m.values()))) + 1.5
-
-    @property
-    def settings(self) -> dict[str, Any]:
-        return {"positions_m": dict(self.positions_m)}
 
     def sense(self, walkers: Sequence[Walker], end_s: float, rng: np.random.Generator) -> Events:
         sent: list[Message] = []
-        for address, place_m in zip(
-            self.positions_m, from_middle_m(list(self.positions_m.values())), strict=True
-        ):
+        for address, place_m in self.from_middle_m.items():
             for walker in walkers:
                 reach_m = TRUNK_DEPTH_M / 2 + abs(rng.normal(0, self.arm_swing_m))
                 for broken_s, clear_s in visits_s(walker, place_m, reach_m):

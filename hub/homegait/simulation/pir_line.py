@@ -3,12 +3,11 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from homegait.readings import Events
-from homegait.simulation.radio import Message, Radio, from_middle_m, visits_s
+from homegait.simulation.radio import Line, Message, Radio, visits_s
 from homegait.simulation.walker import Walker
 
 REACH_M = 0.2  # half of the cone's width at the shoulders, and half a trunk
@@ -16,8 +15,8 @@ BLIND_S, OFF_DELAY_S = 10.0, 60.0
 X10 = Radio(copies=5, copy_period_s=0.108, delay_s=0.07, jitter_s=0.005, neighbours=("C1", "C2", "M9"))
 
 
-@dataclass(frozen=True, slots=True)
-class Model:
+@dataclass(frozen=True)
+class Model(Line):
     """The defaults are a well-aimed line. Errors of about 0.08 m and 0.07 m are nearer to a real home's."""
 
     positions_m: Mapping[str, float] = field(
@@ -27,21 +26,10 @@ class Model:
     trigger_error_m: float = 0.01  # new at each pass
     miss_share: float = 0.0
     radio: Radio = X10
-    gap_s: float = 90.0
-
-    @property
-    def path_m(self) -> float:
-        return 2 * max(from_middle_m(list(self.positions_m.values()))) + 2.0
-
-    @property
-    def settings(self) -> dict[str, Any]:
-        return {"positions_m": dict(self.positions_m)}
 
     def sense(self, walkers: Sequence[Walker], end_s: float, rng: np.random.Generator) -> Events:
         sent: list[Message] = []
-        for address, place_m in zip(
-            self.positions_m, from_middle_m(list(self.positions_m.values())), strict=True
-        ):
+        for address, place_m in self.from_middle_m.items():
             aims_m = dict(zip(("forward", "backward"), rng.normal(place_m, self.aim_error_m, 2), strict=True))
             motions_s = [
                 moment_s

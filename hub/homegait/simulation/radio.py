@@ -1,8 +1,8 @@
 """What the two radio kinds share: when a trunk is near a sensor, and what a receiver hears."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from homegait.simulation.walker import Walker
 
 Message: TypeAlias = tuple[float, str, bool]  # time, address, is on
 
+RUN_UP_M = 1.0
 RESOLUTION_S = 0.002
 AIR_TIME_S = 0.02  # a receiver passes on one message at a time
 
@@ -64,6 +65,22 @@ def visits_s(walker: Walker, centre_m: float, reach_m: float) -> list[tuple[floa
     return list(zip(changes_s[::2].tolist(), changes_s[1::2].tolist(), strict=True))
 
 
-def from_middle_m(positions_m: Sequence[float]) -> list[float]:
-    middle_m = (min(positions_m) + max(positions_m)) / 2
-    return [position_m - middle_m for position_m in positions_m]
+@dataclass(frozen=True)
+class Line:
+    """Sensors at known places along the path."""
+
+    positions_m: Mapping[str, float]
+    gap_s: float = 90.0
+
+    @property
+    def from_middle_m(self) -> dict[str, float]:
+        middle_m = (min(self.positions_m.values()) + max(self.positions_m.values())) / 2
+        return {address: position_m - middle_m for address, position_m in self.positions_m.items()}
+
+    @property
+    def path_m(self) -> float:
+        return 2 * (max(self.from_middle_m.values()) + RUN_UP_M)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {"positions_m": dict(self.positions_m)}
