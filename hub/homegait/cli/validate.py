@@ -123,7 +123,7 @@ def _echo_recordings(summaries: list[tuple[Path, "Summary"]]) -> None:
     rows = [("Recording", "Walks", "Found", "Extra", "Bias (m/s)", "MAE (m/s)")]
     for path, summary in summaries:
         speed = summary.measures.get("speed_mps")
-        errors = (f"{speed.bias:+.3f}", figure(speed.mean_absolute_error)) if speed else ("-", "-")
+        errors = (f"{speed.bias:+z.3f}", figure(speed.mean_absolute_error)) if speed else ("-", "-")
         rows.append(
             (str(path), str(summary.reference_walks), str(summary.found), str(summary.extra), *errors)
         )
@@ -156,8 +156,8 @@ def _echo_summary(summary: "Summary") -> None:
 def _cells(agreement: "Agreement") -> tuple[str, ...]:
     return (
         str(agreement.n),
-        figure(agreement.bias, "+.3f"),
-        _interval(agreement.limits_of_agreement, "+.3f"),
+        figure(agreement.bias, "+z.3f"),
+        _interval(agreement.limits_of_agreement, "+z.3f"),
         figure(agreement.mean_absolute_error),
         figure(agreement.mean_relative_error, ".1%"),
         figure(agreement.icc),

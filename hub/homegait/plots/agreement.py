@@ -32,13 +32,13 @@ def _draw_panel(axes: Axes, name: str, reference: FloatArray, estimated: FloatAr
     axes.scatter(
         (reference + estimated) / 2, estimated - reference, s=16, color=BLUE, alpha=0.6, linewidths=0
     )
-    axes.axhline(agreement.bias, color=VERMILION, label=f"Bias {agreement.bias:+.3f}")
+    axes.axhline(agreement.bias, color=VERMILION, label=f"Bias {agreement.bias:+z.3f}")
     if limits := agreement.limits_of_agreement:
         axes.axhline(
             limits[0],
             color=VERMILION,
             linestyle="--",
-            label=f"95 % limits {limits[0]:+.3f} to {limits[1]:+.3f}",
+            label=f"95 % limits {limits[0]:+z.3f} to {limits[1]:+z.3f}",
         )
         axes.axhline(limits[1], color=VERMILION, linestyle="--")
     axes.margins(y=0.2)

@@ -113,7 +113,7 @@ def plan_walker(
     falls = _footfalls(wanted, 1.0 if direction == "forward" else -1.0, start_s, path_m, rng)
     truth = TrueWalk(
         start_s,
-        falls[-1].strike_s,
+        float(falls[-1].strike_s),
         "turned-back" if wanted.turns_back else "walk-with-stop" if wanted.stop_s else "walk",
         direction,
         wanted.speed_mps,
