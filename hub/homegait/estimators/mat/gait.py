@@ -82,8 +82,10 @@ def _objection(footfalls: Sequence[Footfall], counts: Sequence[int]) -> str | No
     if max(counts) > 1 and footfalls[0].stance_s < LONGEST_RUNNING_STANCE_S:
         return "not walking"
     longest_stance_s = max(footfall.stance_s for footfall in footfalls)
+    shortest_stride_s = min((a + b for a, b in pairwise(times_s)), default=2 * times_s[0])
     is_paused = (
         min(lengths_m) < (SHORTEST_FOOT_M if max(counts) > 1 else STEP_LENGTH_LIMITS_M[0])
+        or longest_stance_s >= shortest_stride_s
         or max(times_s) > min(UNEVEN_STEPS_RATIO * min(times_s), HIDDEN_FOOTFALL_RATIO * longest_stance_s)
         or max(times_s) * fmean(lengths_m) > MAX_WALK_RATIO_M_S
     )

@@ -22,7 +22,7 @@ SAME_IN_A_ROW, SAME_IN_A_ROW_NEAR_MAXIMUM, SAME_IN_ALL_NEAR_MAXIMUM = 5, 30, 50
 SAME_FOOT_OVERLAP = 0.5  # the paper's 70 % would split most heels from their own toes
 LONGEST_FOOT_M = 0.32
 # The paper gives no errors. These are what the strips' pitch leaves in the distance of a walk.
-LSM_SD_M, DCF1_SD_M, DCF2_SD_M = 0.04, 0.02, 0.06
+LSM_SD_M, DCF1_SD_M, DCF2_SD_M = 0.065, 0.02, 0.06
 
 
 class Grounding(NamedTuple):
@@ -32,15 +32,14 @@ class Grounding(NamedTuple):
 
 
 def lsm(crossing: Crossing, settings: Settings) -> Walk | Rejection:
-    """A straight line through every sample of a P strip that is over half the highest one."""
+    """A straight line through the P strips' places, at the times when each passes half the highest load."""
     counts = (crossing.counts * crossing.is_usable)[:, :P_COUNT]
     contacts = find_contacts(crossing.time_s, counts, counts > LSM_SHARE * counts.max(), 0)
     strips = [contact.strip for contact in contacts]
     if not contacts or max(strips) - min(strips) < 2:
         return crossing.refused("too few footfalls")
-    times_s = [crossing.time_s[(crossing.time_s >= c.on_s) & (crossing.time_s <= c.off_s)] for c in contacts]
-    places_m = np.repeat(np.array(settings.p_positions_m)[strips], [len(each) for each in times_s])
-    slope = fit_slope(np.concatenate(times_s), places_m)
+    places_m = np.array(settings.p_positions_m)[strips]
+    slope = fit_slope(np.array([contact.on_s for contact in contacts]), places_m)
     return walk_without_steps(crossing, slope.velocity_mps, float(np.ptp(places_m)), LSM_SD_M)
 
 
