@@ -17,6 +17,8 @@ from homegait.readings import FloatArray
 LENGTHS, TIMES = 25, 17  # the grid of shifts that are tried
 LENGTH_SHARES = np.linspace(0.0, 1.0, LENGTHS)
 TIME_FACTORS = np.linspace(0.88, 1.12, TIMES)  # of the time that the front suggests
+TRIANGLE = 1.02 - np.abs(2 * LENGTH_SHARES[:, None] - 1)  # two toes, each anywhere between two sensors
+LEAST_TIME_S = 0.1
 
 # How much two successive steps differ, besides the shift.
 TIMING_SD_S = 0.016
@@ -25,7 +27,9 @@ DRIFT = 0.07  # of the time since the landing
 OUTLIER_ODDS = 0.01
 MATCH_WIDTH = 0.13  # in step times: an edge that is known only this well says nothing for or against
 INDEPENDENT_SHARE = 0.3  # neighbouring edges err together, and each is compared both ways
-EARLIEST, LATEST = -0.5, 1.5  # in step times from the landing: the edges that belong to a footfall
+
+# Which edges are compared, in step times from the landing.
+WHOLE_FOOTFALL, LANDING = (-0.5, 1.5), (-0.3, 0.3)
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,18 +46,40 @@ def match_step(
     expected_time_s: float | None = None,
 ) -> Shift:
     """The step that follows the landing at `landing_s`, with a length in the given range."""
-    length_m = lengths_m[0] + (lengths_m[1] - lengths_m[0]) * LENGTH_SHARES
-    front_s, along_m = outline.front_s, outline.along_m
+    length_m = _spread(lengths_m)
     time_s = _rough_times_s(outline, landing_s, length_m)[:, None] * TIME_FACTORS
-    odds = np.ones((LENGTHS, TIMES))
-    for edge_s in (front_s, outline.back_s):
-        _weigh_shifts(along_m, edge_s - landing_s, length_m, time_s, odds)
-    odds **= INDEPENDENT_SHARE
+    odds = _odds(outline, landing_s, length_m, time_s, WHOLE_FOOTFALL)
     if expected_time_s is not None:
         odds /= (1 + ((time_s / expected_time_s - 1) / 0.15) ** 2) ** 2
-    odds /= odds.sum()
-    mean_m, mean_s = float(odds.sum(axis=1) @ length_m), float(np.vdot(odds, time_s))
-    variance = np.vdot(odds, (length_m[:, None] / time_s - mean_m / mean_s) ** 2)
+    return _mean_shift(odds, length_m, time_s)
+
+
+def match_landing(
+    outline: Outline, landing_s: float, lengths_m: tuple[float, float], rough_s: float
+) -> Shift:
+    """The same from the landing alone: less precise, but free of the steps before and after."""
+    length_m, time_s = _spread(lengths_m), np.full((LENGTHS, 1), max(rough_s, LEAST_TIME_S)) * TIME_FACTORS
+    return _mean_shift(_odds(outline, landing_s, length_m, time_s, LANDING) * TRIANGLE, length_m, time_s)
+
+
+def _spread(lengths_m: tuple[float, float]) -> FloatArray:
+    return lengths_m[0] + (lengths_m[1] - lengths_m[0]) * LENGTH_SHARES
+
+
+def _odds(
+    outline: Outline, landing_s: float, length_m: FloatArray, time_s: FloatArray, phases: tuple[float, float]
+) -> FloatArray:
+    odds = np.ones((LENGTHS, TIMES))
+    for edge_s in (outline.front_s, outline.back_s):
+        _weigh_shifts(outline.along_m, edge_s - landing_s, length_m, time_s, *phases, odds)
+    return odds**INDEPENDENT_SHARE
+
+
+def _mean_shift(odds: FloatArray, length_m: FloatArray, time_s: FloatArray) -> Shift:
+    by_length = odds.sum(axis=1)
+    total = float(by_length.sum())
+    mean_m, mean_s = float(by_length @ length_m) / total, float(np.vdot(odds, time_s)) / total
+    variance = np.vdot(odds, (length_m[:, None] / time_s - mean_m / mean_s) ** 2) / total
     return Shift(mean_m, mean_s, math.sqrt(variance))
 
 
@@ -66,12 +92,19 @@ def _rough_times_s(outline: Outline, landing_s: float, length_m: FloatArray) -> 
     taken_s -= front_s[is_near]
     taken_s.sort(axis=1)
     median_s = taken_s[np.arange(LENGTHS), np.isfinite(taken_s).sum(axis=1) // 2]
-    return np.maximum(np.minimum(median_s, front_s[-1] - front_s[0]), 0.1)
+    rough_s: FloatArray = np.maximum(np.minimum(median_s, front_s[-1] - front_s[0]), LEAST_TIME_S)
+    return rough_s
 
 
 @compiled
 def _weigh_shifts(
-    along_m: FloatArray, edge_s: FloatArray, length_m: FloatArray, time_s: FloatArray, odds: FloatArray
+    along_m: FloatArray,
+    edge_s: FloatArray,
+    length_m: FloatArray,
+    time_s: FloatArray,
+    earliest: float,
+    latest: float,
+    odds: FloatArray,
 ) -> None:
     """Multiply each shift's odds by how well it carries every point of the edge onto the edge."""
     last = len(along_m) - 1
@@ -82,7 +115,7 @@ def _weigh_shifts(
             for point in range(last + 1):
                 target_m = along_m[point] + way * length_m[row]
                 since_s = edge_s[point] - (step_s if way < 0 else 0.0)
-                if not (along_m[0] <= target_m <= along_m[last] and EARLIEST < since_s / step_s < LATEST):
+                if not (along_m[0] <= target_m <= along_m[last] and earliest < since_s / step_s < latest):
                     continue
                 while along_m[after] < target_m:
                     after += 1

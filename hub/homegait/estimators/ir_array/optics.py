@@ -14,8 +14,8 @@ RANGE_M = 0.8
 _VOLTS = np.array([0.2, 0.40, 0.45, 0.50, 0.60, 0.75, 0.90, 1.30, 2.25, 3.1])
 _METRES = np.array([1.5, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3, 0.2, 0.1, 0.065])
 _COUNTS = _VOLTS / 5.0 * FULL_SCALE_COUNTS
-_METRES_BY_COUNT = 1 / np.interp(np.arange(FULL_SCALE_COUNTS + 1), _COUNTS, 1 / _METRES)
+_METRES_BY_COUNT: FloatArray = 1 / np.interp(np.arange(FULL_SCALE_COUNTS + 1), _COUNTS, 1 / _METRES)
 
 
 def distance_m(counts: NDArray[np.integer[Any]]) -> FloatArray:
-    return _METRES_BY_COUNT.take(counts, mode="clip")
+    return np.asarray(_METRES_BY_COUNT.take(counts, mode="clip"))

@@ -43,7 +43,7 @@ def trace_outline(reactions: Reactions, pitch_m: float) -> Outline:
     return Outline(
         is_forward,
         reactions.sensor[chosen],
-        place[chosen] * pitch_m,
+        place[chosen].astype(np.float64) * pitch_m,
         reactions.on_s[chosen],
         reactions.off_s[chosen],
     )

@@ -30,7 +30,7 @@ def advance(
         if "pass_rows" not in memory:
             return Outcome(Findings(), memory)
         readings = Samples(np.empty(0), memory["pass_rows"][:0])
-    has_reaction = (distance_m(readings.values) <= RANGE_M).any(axis=1)
+    has_reaction = distance_m(readings.values.max(axis=1)) <= RANGE_M
     passes, kept = cut_passes(memory, readings.time_s, readings.values, has_reaction, until_s, LIMITS)
 
     history = memory.get("history", np.empty((0, 2)))

@@ -26,6 +26,7 @@ FOOT_M = 0.35  # with room for a large shoe and the pitch
 # Times are judged by how far the swinging foot would have gone in them, so that slow is not stopped.
 LONGEST_HALT_M = 2.2
 LONGEST_STAND_M = 5.0
+FASTEST_SWING_MPS = 2.8  # a foot that drops in from above seems faster than it is
 
 
 class Refused(Exception):
@@ -80,7 +81,7 @@ def check_walking(outline: Outline, footfalls: list[Footfall], reactions: Reacti
     standing_m = np.count_nonzero(stand_s > 0.5 * stand_s.max()) * pitch_m
     if standing_m < min(PAW_M * len(footfalls), np.ptp(outline.along_m) / 2):
         raise Refused("no footfalls")
-    swing_s_per_m = max(median(np.diff(outline.front_s) / np.diff(outline.along_m)), 0.25)
+    swing_s_per_m = max(median(np.diff(outline.front_s) / np.diff(outline.along_m)), 1 / FASTEST_SWING_MPS)
     halt_s = max(footfall.halt_s for footfall in footfalls)
     if halt_s > LONGEST_HALT_M * swing_s_per_m or stand_s.max() > LONGEST_STAND_M * swing_s_per_m:
         raise Refused("stopped")

@@ -13,14 +13,13 @@ from homegait.estimators.ir_array.optics import distance_m
 from homegait.estimators.ir_array.outline import Outline
 from homegait.estimators.ir_array.reactions import median
 from homegait.estimators.ir_array.settings import Settings
-from homegait.estimators.ir_array.shifts import ends_on_a_heel, is_shuffling, steps_within
+from homegait.estimators.ir_array.shifts import RAISED_FOREFOOT_M, ends_on_a_heel, is_shuffling, steps_within
 from homegait.estimators.passes import Pass
 from homegait.estimators.results import Step
 
 Foot = Literal["left", "right"]
 
 LATENCY_S = 0.027  # half a measurement, and half a row
-RAISED_FOREFOOT_M = 0.125  # as the heel strikes, this much of the foot is still above the sensors
 CLEAR_OF_TOE_M = 0.32  # after a shorter step, the next heel hides the toe as it lifts
 LEAST_STEP_WIDTH_M = 0.03  # the sensors' gains differ by nearly this much
 
