@@ -20,6 +20,7 @@ from homegait.embedded.postgres import EmbeddedPostgres
 from homegait.hub import Hub, connection_name, in_background
 from homegait.installation import Installation
 from homegait.store.database import DATABASE_ERRORS, open_database
+from homegait.warm_up import warm_up
 from homegait.web.app import create_app
 from homegait_edge.broker import Broker
 from homegait_edge.errors import UserError
@@ -122,6 +123,7 @@ async def serving(installation: Installation, options: ServeOptions) -> AsyncIte
             _serve_metrics(stack, options.http_host, options.metrics_port)
         tasks = hub.tasks() | {name: _supervise(ensure) for name, ensure in embedded.items()}
         tasks["http"] = http.serve([listener])
+        tasks["warm-up"] = warm_up(engine)
         if options.metrics_port is not None:
             tasks["gauges"] = housekeeping.refresh_gauges(engine)
         if options.keep_raw_days is not None:

@@ -1,0 +1,58 @@
+"""Sends a few simulated passes of every sensor down the real path, as fast as it goes."""
+
+import asyncio
+import statistics
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+from sqlalchemy import text
+from sqlalchemy.ext.asyncio import AsyncEngine
+
+from homegait.demo.walkers import simulate_round
+from homegait.kinds import KINDS
+from homegait.replay import Replay, replay, survey
+from homegait.trends.demo_history import STORIES, Installed, Story
+from homegait.trends.service import refresh_home
+from homegait.workers.sensor import find_sensor
+
+_ARRIVED = text("SELECT count(*), avg(speed_mps) FROM walks WHERE home = :home AND stream = :stream")
+
+
+@dataclass(frozen=True, slots=True)
+class Arrival:
+    home: str
+    sensor: str
+    kind: str
+    passes: int
+    simulated_mps: float
+    walks: int
+    measured_mps: float | None
+
+
+async def send_first_walks(engine: AsyncEngine, broker_url: str) -> list[Arrival]:
+    sending = [_send(engine, broker_url, story, sensor) for story in STORIES for sensor in story.sensors]
+    arrivals = await asyncio.gather(*sending)
+    for story in STORIES:
+        await refresh_home(engine, story.home)
+    return arrivals
+
+
+async def _send(engine: AsyncEngine, broker_url: str, story: Story, installed: Installed) -> Arrival:
+    simulation = simulate_round(story, installed, np.random.default_rng(1))
+    contents = survey([simulation.readings])
+    async with engine.connect() as connection:
+        sensor = await find_sensor(connection, story.home, installed.id)
+    origin = datetime.now(UTC) - timedelta(seconds=contents.last_s)
+    wanted = Replay(
+        sensor, lambda: [simulation.readings], contents.digest, origin, KINDS[sensor.kind].devices[0]
+    )
+    stream = (await replay(engine, broker_url, wanted)).stream
+    async with engine.connect() as connection:
+        walks, measured_mps = (
+            await connection.execute(_ARRIVED, {"home": story.home, "stream": stream})
+        ).one()
+    simulated_mps = statistics.fmean(walk.speed_mps for walk in simulation.walks)
+    return Arrival(
+        story.home, sensor.name, sensor.kind, len(simulation.walks), simulated_mps, walks, measured_mps
+    )

@@ -1,0 +1,33 @@
+"""What the demo's sensors see today: their residents, simulated at the pace that their history has reached."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from homegait.readings import Readings
+from homegait.simulation import Pass, Simulation, simulate
+from homegait.trends.demo_history import Installed, Story
+
+PASSES_A_ROUND = 4
+WALK_SD_MPS = 0.05
+PAUSE_S = 0.1
+
+
+def simulate_round(story: Story, sensor: Installed, random: np.random.Generator) -> Simulation:
+    passes = []
+    for person in itertools.islice(itertools.cycle(story.people), PASSES_A_ROUND):
+        speed_mps = float(person.course_mps[-1] + sensor.offset_mps + random.normal(0, WALK_SD_MPS))
+        passes.append(Pass(speed_mps, step_length_m=(person.walk_ratio * speed_mps) ** 0.5))
+    # The seed also makes the sensor, which must stay the same one from round to round.
+    return simulate(sensor.kind, passes, seed=0)
+
+
+def endless_readings(story: Story, sensor: Installed) -> Iterator[Readings]:
+    random, start_s = np.random.default_rng(), 0.0
+    while True:
+        readings = simulate_round(story, sensor, random).readings
+        readings = replace(readings, time_s=readings.time_s + start_s)
+        yield readings
+        start_s = float(readings.time_s[-1]) + PAUSE_S
