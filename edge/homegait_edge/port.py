@@ -18,6 +18,9 @@ from homegait_edge.receiver import UNPLUGGED, DeviceLost, Heard, Receiver
 __all__ = ["DeviceLost", "listen", "open_port"]
 
 CLOSE_TIMEOUT_S = 2.0
+# Waking costs more than a frame does, so frames that bear their own time are read several at once.
+REST_S = 0.08  # shorter than a laser's scan, which is therefore never delayed
+FULL_READ_BYTES = 1024  # the most that the transport reads; more may be waiting
 _OPEN_FAILURES = {
     errno.ENOENT: (UNPLUGGED, "no such port; plug the device in, or find it with `homegait-edge scan`"),
     errno.EACCES: ("port not permitted", "permission denied; add this user to the group dialout"),
@@ -40,6 +43,7 @@ class _Connection(asyncio.Protocol):
         loop = asyncio.get_running_loop()
         self.failure: asyncio.Future[NoReturn] = loop.create_future()
         self._path, self._clock = port.port, clock
+        self._has_own_clock = device.counter is not None
         self._closed = asyncio.Event()
         self._transport = SerialTransport(loop, self, port)
         self._receiver = Receiver(device, self._transport.write, handle)
@@ -49,7 +53,11 @@ class _Connection(asyncio.Protocol):
         self._step(self._receiver.start)
 
     def data_received(self, data: bytes) -> None:
+        latest_us = self._receiver.latest_us
         self._step(lambda now_us: self._receiver.receive(data, now_us))
+        if self._has_own_clock and self._receiver.latest_us != latest_us and len(data) < FULL_READ_BYTES:
+            self._transport.pause_reading()
+            asyncio.get_running_loop().call_later(REST_S, self._transport.resume_reading)
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._closed.set()

@@ -44,7 +44,7 @@ class Receiver:
         self._driver = device.driver()
         self._device_clock = DeviceClock(device.counter) if device.counter else None
         self._silent_s = math.inf
-        self._latest_us = -NEVER_US
+        self.latest_us = -NEVER_US  # of a frame
 
     @property
     def wake_us(self) -> int:
@@ -74,8 +74,8 @@ class Receiver:
             if isinstance(event, Frame | Alive):
                 self._silent_s = now_us / SECOND_US + self._device.silence_s
             if isinstance(event, Frame):
-                self._latest_us = max(next(times_us, now_us), self._latest_us + 1)
-                self._handle(Stamped(self._latest_us, event.data))
+                self.latest_us = max(next(times_us, now_us), self.latest_us + 1)
+                self._handle(Stamped(self.latest_us, event.data))
             elif isinstance(event, Send):
                 self._write(event.data)
             else:

@@ -124,6 +124,19 @@ def test_a_full_disk_loses_nothing_while_the_link_is_up(tmp_path):
         assert drain(ledger) == []
 
 
+def test_a_spool_that_has_filled_the_disk_recovers_once_it_is_delivered(tmp_path):
+    with closing(open_ledger(tmp_path)) as ledger:
+        ledger.add(entries(range(20)))
+        ledger._file.connection.execute("PRAGMA query_only = ON")  # not even a deletion can be written
+        ledger.add(entries([20]))
+        assert len(drain(ledger)) == 21
+        ledger._clock.now_us += rules.RETRY_US
+        assert ledger.backlog() == rules.Backlog(0, 0, 0, None)
+        ledger.add(entries([21]))
+    with closing(open_ledger(tmp_path)) as ledger:
+        assert drain(ledger) == [batch(21)]
+
+
 def test_a_full_disk_without_a_link_keeps_the_newest_in_bounded_memory(tmp_path, monkeypatch):
     monkeypatch.setattr(rules, "MEMORY_BYTES", 100_000)
     with closing(open_ledger(tmp_path)) as ledger:

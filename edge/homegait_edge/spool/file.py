@@ -167,8 +167,9 @@ class SpoolFile:
         self.count += len(added) - len(sizes)
         self.size_bytes += sum(len(entry.message) for entry in added) - sum(sizes)
 
-    def checkpoint(self) -> None:
-        self.connection.execute("PRAGMA wal_checkpoint").fetchall()
+    def discard(self) -> None:
+        self.connection.close()
+        _remove(self._path)
 
     def _insert(self, verb: str, entries: Iterable[tuple[int, Entry]]) -> None:
         self.connection.executemany(
@@ -220,13 +221,17 @@ class SpoolFile:
             with suppress(*READ_ERRORS):
                 source.execute("PRAGMA writable_schema = ON")  # also reads a file that was cut short
             streams = self.salvage(source)
-        for suffix in ("-wal", ""):
-            damaged.with_name(DAMAGED_NAME + suffix).unlink(missing_ok=True)
+        _remove(damaged)
         return streams
 
 
 # SQLite's messages about a damaged schema quote it, and so need not be UTF-8.
 READ_ERRORS = (sqlite3.Error, Damaged, UnicodeDecodeError)
+
+
+def _remove(path: Path) -> None:
+    for suffix in ("-wal", ""):
+        path.with_name(path.name + suffix).unlink(missing_ok=True)
 
 
 def set_aside(folder: Path) -> None:

@@ -9,7 +9,6 @@ import logging
 import sqlite3
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from itertools import islice
 from pathlib import Path
 from typing import TypeAlias
 
@@ -25,7 +24,6 @@ WINDOW_BYTES = 256 * 1024  # what a slow uplink carries in a few seconds
 MEMORY_BYTES = 8 * 1024 * 1024  # stands in for a disk that fails
 ENTRY_OVERHEAD_BYTES = 300
 REMOVALS_A_COMMIT = 1000  # fewer wait for the next batch's commit; a crash only sends them again
-REMOVALS_ON_A_FULL_DISK = 16  # a commit must fit into the room that the write-ahead log already has
 RETRY_US = 5 * SECOND_US
 LOSS_SHOWN_US = 24 * 3600 * SECOND_US
 UNKNOWN_AGE_S = 1e10
@@ -177,12 +175,11 @@ class Ledger:
             self._survive_the_disk(self._commit)
 
     def _commit(self) -> None:
+        if self._disk_problem and self._file and 0 < self._file.count <= len(self._removable):
+            # Even deleting rows takes room, so a file that has filled the disk can only go as a whole.
+            delivered, self._file = self._file, None
+            delivered.discard()
         file = self._file if self._file and self._file.is_in_place() else self._open()
-        while self._disk_problem and (rows := list(islice(self._removable, REMOVALS_ON_A_FULL_DISK))):
-            file.checkpoint()
-            file.write([], rows, self._streams)
-            for row in rows:
-                del self._removable[row]
         file.write(list(self._unwritten.values()), self._removable, self._streams)
         self._unwritten, self._removable, self._last_row = {}, {}, file.last_row
         if self._disk_problem:
