@@ -1,4 +1,4 @@
-"""What the demo's sensors see today: their residents, simulated at the pace that their history has reached."""
+"""What the demo's sensors see today: simulated residents, at the pace that their history has reached."""
 
 import itertools
 from collections.abc import Iterator
