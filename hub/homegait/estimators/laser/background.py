@@ -19,8 +19,10 @@ SURFACES = 3
 MEMORY_S = 30.0
 USUAL_SHARE = 0.3  # reached after 11 s in one place
 FIXED_SHARE = 0.6
-TOLERANCE_M, TOLERANCE_PER_M = 0.05, 0.012  # scanners state 30 mm, and 1 to 3 % of longer ranges
-LONGEST_SCAN_INTERVAL_S = 0.3  # anything longer is a gap
+LEAST_SHARE = np.float32(1e-20)  # keeps shares out of the subnormal numbers, which are slow
+# Scanners state an accuracy of 30 mm, and of 1 to 3 % at longer ranges.
+TOLERANCE_MM, TOLERANCE_SHARE = np.float32(50), np.float32(0.012)
+LONGEST_SCAN_INTERVAL_S = 0.35  # anything longer is a gap
 
 
 def new_surfaces(beams: int) -> NDArray[np.float32]:
@@ -37,41 +39,71 @@ def mark_foreground(
     foreground: NDArray[np.bool_],
 ) -> None:
     """Mark the echoes that come from no usual surface, and learn from every scan."""
-    places_m, shares = surfaces[RANGE], surfaces[SHARE]
-    beams = places_m.shape[1]
+    places_mm, shares = surfaces[RANGE], surfaces[SHARE]
     for scan in range(len(ranges_mm)):
         interval_s = min(intervals_s[scan], LONGEST_SCAN_INTERVAL_S)
         rate = interval_s / min(ages_s[scan] + interval_s, MEMORY_S)
         # A gap was quiet, so what is seen on both sides of it stood there throughout.
         gap_rate = 1 - math.exp((interval_s - intervals_s[scan]) / MEMORY_S)
-        for surface in range(SURFACES):
-            for beam in range(beams):
-                # The floor keeps shares out of the subnormal numbers, which are slow.
-                shares[surface, beam] = shares[surface, beam] * np.float32(1 - rate) + np.float32(1e-20)
-        for beam in range(beams):
-            if ranges_mm[scan, beam] < LEAST_ECHO_MM:
-                continue
-            range_m = ranges_mm[scan, beam] * 0.001
-            tolerance_m = TOLERANCE_M + TOLERANCE_PER_M * range_m
-            match = 0
-            while match < SURFACES and abs(places_m[match, beam] - range_m) > tolerance_m:
-                match += 1
-            if match == SURFACES:
-                match, known, place_m = SURFACES - 1, 0.0, range_m
-            else:
-                known = shares[match, beam] + gap_rate * (1 - shares[match, beam])
-                place_m = places_m[match, beam] + (range_m - places_m[match, beam]) * rate / (known + rate)
-            while match > 0 and shares[match - 1, beam] < known + rate:
-                places_m[match, beam], shares[match, beam] = (
-                    places_m[match - 1, beam],
-                    shares[match - 1, beam],
-                )
-                match -= 1
-            places_m[match, beam], shares[match, beam] = place_m, known + rate
-            if known >= USUAL_SHARE or ages_s[scan] == 0:
-                continue
-            # The edge of a fixed thing flickers into the beam beside it.
-            foreground[scan, beam] = True
-            for beside in (max(beam - 1, 0), min(beam + 1, beams - 1)):
-                if shares[0, beside] > FIXED_SHARE and abs(places_m[0, beside] - range_m) < tolerance_m:
-                    foreground[scan, beam] = False
+        scan_mm, marks = ranges_mm[scan], foreground[scan]
+        _pass_the_usual(places_mm[0], shares, scan_mm, np.float32(rate), marks)
+        for beam in range(len(marks)):
+            if marks[beam]:
+                known = _learn(places_mm, shares, beam, scan_mm[beam], rate, gap_rate)
+                marks[beam] = known < USUAL_SHARE and ages_s[scan] > 0
+            if marks[beam]:
+                # The edge of a fixed thing flickers into the beam beside it.
+                for beside in (max(beam - 1, 0), min(beam + 1, len(marks) - 1)):
+                    if shares[0, beside] > FIXED_SHARE and _is_at(places_mm[0, beside], scan_mm[beam]):
+                        marks[beam] = False
+
+
+@compiled
+def _is_at(place_mm: np.float32, range_mm: np.uint16) -> bool:
+    return bool(abs(place_mm - np.float32(range_mm)) < TOLERANCE_MM + TOLERANCE_SHARE * np.float32(range_mm))
+
+
+@compiled
+def _pass_the_usual(
+    usual_mm: NDArray[np.float32],
+    shares: NDArray[np.float32],
+    scan_mm: NDArray[np.uint16],
+    rate: np.float32,
+    marks: NDArray[np.bool_],
+) -> None:
+    """Age all surfaces, and mark the few echoes that need a closer look. No branches, so it vectorises."""
+    for surface in range(SURFACES):
+        for beam in range(len(marks)):
+            shares[surface, beam] += LEAST_SHARE - shares[surface, beam] * rate
+    for beam in range(len(marks)):
+        is_echo = scan_mm[beam] >= LEAST_ECHO_MM
+        is_usual = is_echo & (shares[0, beam] > FIXED_SHARE) & _is_at(usual_mm[beam], scan_mm[beam])
+        gain = rate * np.float32(is_usual)
+        usual_mm[beam] += (np.float32(scan_mm[beam]) - usual_mm[beam]) * gain
+        shares[0, beam] += gain
+        marks[beam] = is_echo ^ is_usual
+
+
+@compiled
+def _learn(
+    places_mm: NDArray[np.float32],
+    shares: NDArray[np.float32],
+    beam: int,
+    range_mm: np.uint16,
+    rate: float,
+    gap_rate: float,
+) -> float:
+    """Add an echo to its surface, or put it in the place of the rarest. Return the share that it had."""
+    match = 0
+    while match < SURFACES and not _is_at(places_mm[match, beam], range_mm):
+        match += 1
+    if match == SURFACES:
+        match, known, place_mm = SURFACES - 1, 0.0, float(range_mm)
+    else:
+        known = shares[match, beam] + gap_rate * (1 - shares[match, beam])
+        place_mm = places_mm[match, beam] + (range_mm - places_mm[match, beam]) * rate / (known + rate)
+    while match > 0 and shares[match - 1, beam] < known + rate:
+        places_mm[match, beam], shares[match, beam] = places_mm[match - 1, beam], shares[match - 1, beam]
+        match -= 1
+    places_mm[match, beam], shares[match, beam] = place_mm, known + rate
+    return known

@@ -14,11 +14,11 @@ LEASH_COLUMNS = 10
 
 LEASH_M = 1.2
 TURNED_SLACK_M = 0.3  # a sharp turn of 130 degrees
-STOP_S, STOP_M = 2.0, 0.12  # less progress than this in that time is a stop
+STOP_S, STOP_M = 1.94, 0.12  # less progress than this in that time is a stop
 LEAST_PROGRESS_M = 0.6  # less is fidgeting, and not worth a refusal
 LEAST_WALK_M = 1.5
-EARLY_STOP_S = 8.0  # no result waits on a bout that is too short so far, so it may go on after a longer stop
-LONGEST_BOUT_S = 30.0
+EARLY_STOP_S = 7.94  # no result waits on a bout that is too short so far, so it may go on after a longer stop
+LONGEST_BOUT_S = 29.94
 GOES_ON = -math.inf
 
 
@@ -28,6 +28,14 @@ def begin_bout(leash: FloatArray, time_s: float, x_m: float, y_m: float) -> None
     leash[TAIL_Y] = leash[TAUT_Y] = y_m
     leash[TAUT_S] = leash[MARK_S] = leash[BEGAN_S] = time_s
     leash[LENGTH] = leash[PROGRESS] = leash[MARK] = 0.0
+
+
+@compiled
+def stop_due_s(leash: FloatArray) -> float:
+    """When the bout ends, unless it makes progress first."""
+    return float(
+        leash[MARK_S] + (EARLY_STOP_S if LEAST_PROGRESS_M < leash[PROGRESS] < LEAST_WALK_M else STOP_S)
+    )
 
 
 @compiled
@@ -49,8 +57,7 @@ def drag(leash: FloatArray, time_s: float, x_m: float, y_m: float) -> tuple[floa
         turned_s = leash[TAUT_S]
         begin_bout(leash, time_s, leash[TAUT_X], leash[TAUT_Y])
         return turned_s, progress_m
-    patience_s = EARLY_STOP_S if LEAST_PROGRESS_M < progress_m < LEAST_WALK_M else STOP_S
-    if time_s - leash[MARK_S] > patience_s or time_s - leash[BEGAN_S] > LONGEST_BOUT_S:
+    if time_s > stop_due_s(leash) or time_s - leash[BEGAN_S] > LONGEST_BOUT_S:
         begin_bout(leash, time_s, x_m, y_m)
         return time_s, progress_m
     return GOES_ON, progress_m

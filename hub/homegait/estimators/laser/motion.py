@@ -16,7 +16,7 @@ from homegait.readings import FloatArray
 CENTRE, VELOCITY, SPREAD, SWING, SWING_RATE = range(5)
 STATES = 5
 
-# A sighting is a shape, with LAG in seconds, and its SIDE: 1 or -1 for a leg, 0 for both as one body.
+# A sighting is a shape and its SIDE: 1 or -1 for a leg, 0 for both as one body.
 SIDE = SHAPE_COLUMNS
 SIGHTING_COLUMNS = SHAPE_COLUMNS + 1
 

@@ -9,7 +9,7 @@ from homegait.compiled import compiled
 from homegait.estimators.laser.background import LEAST_ECHO_MM
 from homegait.readings import FloatArray
 
-# A shape's columns. LAG is the share of a turn from the middle of the sweep to the beams that saw it.
+# A shape's columns. LAG is the time from the middle of the sweep to the beams that saw it.
 # The chord joins the ends of the whole outline, of which the shape may be one half.
 X, Y, VARIANCE, LAG, WIDTH, CHORD_X, CHORD_Y, BEAMS = range(8)
 SHAPE_COLUMNS = 8
@@ -31,15 +31,16 @@ def find_shapes(
     ranges_mm: NDArray[np.uint16],
     foreground: NDArray[np.bool_],
     angles: FloatArray,
+    periods_s: FloatArray,
     reach_m: float,
     shapes: FloatArray,
     counts: NDArray[np.int64],
 ) -> None:
-    """Fill `shapes[scan, :counts[scan]]` for each scan."""
+    """Fill `shapes[scan, :counts[scan]]` for each scan. The mirror turns once in `periods_s`."""
     beams = np.empty(len(angles), np.int64)
     ranges_m = np.empty(len(angles))
     for scan in range(len(ranges_mm)):
-        beam = 0
+        beam = counts[scan] = 0
         while beam < len(angles) and counts[scan] < MOST_SHAPES - 1:
             if not foreground[scan, beam]:
                 beam += 1
@@ -50,6 +51,8 @@ def find_shapes(
                 counts[scan] += _describe(
                     ranges_mm[scan], angles, beams[:size], ranges_m[:size], shapes[scan, counts[scan] :]
                 )
+        for shape in range(counts[scan]):
+            shapes[scan, shape, LAG] *= periods_s[scan]
 
 
 @compiled

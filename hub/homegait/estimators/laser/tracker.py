@@ -15,6 +15,7 @@ from homegait.estimators.laser.bouts import (
     PROGRESS,
     begin_bout,
     drag,
+    stop_due_s,
 )
 from homegait.estimators.laser.motion import CENTRE, SIDE, SIGHTING_COLUMNS, STATES, begin, correct, predict
 from homegait.estimators.laser.shapes import (
@@ -37,10 +38,11 @@ SIGHTED, FIRST_S, SEEN_S, PREDICTED_S = range(4)  # SIGHTED counts scans, and is
 OWNER, TIME, OTHERS_MOVING, SIGHTINGS = range(4)
 LOG_COLUMNS = SIGHTINGS + 2 * SIGHTING_COLUMNS
 DISCARDED = math.inf
-ROWS, BOUTS = range(2)
+ROWS, CUTS, BOUTS = range(3)  # the tally: rows in use, bouts that ended, and those of them that are kept
 
-HIDDEN_S = 1.2  # how long a track outlives its last sighting
-NEW_TRACK_HIDDEN_S = 0.3
+# Time limits fall between scans at the usual rates, so that a millisecond of jitter decides nothing.
+HIDDEN_S = 1.24  # how long a track outlives its last sighting
+NEW_TRACK_HIDDEN_S = 0.34
 ELBOW_ROOM_M = 0.45  # a shape this near a walker is a cane, a bag or a hem
 SAME_PLACE_M = 0.25
 SETTLED_S, SETTLED_ODDS = 1.0, 8.0  # a new track is often a stray leg of an old one, which chooses first
@@ -73,7 +75,7 @@ def follow(
     log: FloatArray,
     tally: NDArray[np.int64],
 ) -> None:
-    """Advance the tracks over the scans, then to `until_s`. `tally` counts the log's rows and ended bouts."""
+    """Advance the tracks over the scans, then to `until_s`."""
     taken, gain = np.empty(MOST_SHAPES, np.bool_), np.empty(STATES + 2)
     claims = np.empty((MOST_TRACKS, 3))
     for scan in range(len(time_s) + 1):
@@ -82,6 +84,8 @@ def follow(
         for track in range(MOST_TRACKS):
             life = lives[track]
             patience_s = min(HIDDEN_S, NEW_TRACK_HIDDEN_S + life[SEEN_S] - life[FIRST_S])
+            if life[SEEN_S] < life[PREDICTED_S]:  # hidden: a stop that began in view must not wait for it
+                patience_s = min(patience_s, stop_due_s(leashes[track]) - life[SEEN_S])
             if life[SIGHTED] and now_s - life[SEEN_S] > patience_s:
                 life[SIGHTED] = 0
                 _end_bout(log, tally, track, now_s, leashes[track, PROGRESS])
@@ -100,6 +104,8 @@ def follow(
                 continue
             row = log[tally[ROWS]]
             tally[ROWS] += 1
+            for column in range(LOG_COLUMNS):
+                row[column] = 0.0
             row[OWNER], row[TIME] = track, now_s
             row[OTHERS_MOVING] = moving - (leashes[track, PROGRESS] > LEAST_PROGRESS_M)
             if claims[track, 0] == NONE:
@@ -218,6 +224,7 @@ def _take_in(
 
 @compiled
 def _end_bout(log: FloatArray, tally: NDArray[np.int64], track: int, end_s: float, progress_m: float) -> None:
+    tally[CUTS] += 1
     owner = DISCARDED
     if progress_m > LEAST_PROGRESS_M:
         tally[BOUTS] += 1
