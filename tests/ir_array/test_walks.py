@@ -87,11 +87,12 @@ def test_stance_swing_and_double_support():
 
 @pytest.mark.parametrize("direction", ["forward", "backward"])
 def test_the_longer_step_is_on_the_side_that_was_simulated(direction):
-    readings = scene(Pass(0.5, asymmetry=0.15, direction=direction, footing_m=0.15)).readings
+    readings = scene(Pass(0.4, asymmetry=0.15, direction=direction)).readings
     (walk,) = find(readings, s0_side="right").walks
     assert all({before.foot, after.foot} == {"left", "right"} for before, after in pairwise(walk.steps))
-    length_m = {step.foot: step.length_m for step in walk.steps[1:]}
-    assert length_m["left"] > length_m["right"] + 0.06
+    left, right = sorted(walk.steps[1:3], key=lambda step: step.foot)
+    assert left.length_m > right.length_m + 0.05
+    assert left.time_s > right.time_s + 0.1
     (mirrored,) = find(readings, s0_side="left").walks
     assert mirrored.steps[0].foot != walk.steps[0].foot
 

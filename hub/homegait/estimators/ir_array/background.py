@@ -48,7 +48,7 @@ def subtract_background(
     planes = np.zeros((len(time_s), 2, state.shape[1]), np.int16)
     has_changed = np.zeros(len(time_s), np.bool_)
     # Copies, so that read-only and strided arrays do not each compile the kernel again.
-    _follow(state, time_s.copy(), counts.astype(np.float64, order="C"), planes, has_changed)
+    _follow(state, time_s.copy(), counts.copy(), planes, has_changed)
     return state, planes, has_changed
 
 
@@ -56,43 +56,41 @@ def subtract_background(
 def _follow(
     state: FloatArray,
     time_s: FloatArray,
-    counts: FloatArray,
+    counts: NDArray[np.uint16],
     planes: NDArray[np.int16],
     has_changed: NDArray[np.bool_],
 ) -> None:
-    for row in range(len(time_s)):
-        for k in range(counts.shape[1]):
-            count = counts[row, k]
-            contrast = count - state[LEVEL, k]
-            limit = max(LEAST_CONTRAST_COUNTS, CONTRAST_IN_DEVIATIONS * state[DEVIATION, k])
-            if state[SETTLED_SIDE, k] > 0:
+    for k in range(counts.shape[1]):
+        # Local variables stay in registers.
+        level, deviation, weight = state[LEVEL, k], state[DEVIATION, k], state[WEIGHT, k]
+        last_side, since_s, settled_side = state[SIDE, k], state[SIDE_SINCE_S, k], state[SETTLED_SIDE, k]
+        recent, last, repeats = state[RECENT, k], state[LAST, k], state[REPEATS, k]
+        for row in range(len(time_s)):
+            count = float(counts[row, k])
+            recent += 0.25 * (count - recent)
+            repeats, last = (repeats + 1) * (count == last), count
+            contrast, limit = count - level, max(LEAST_CONTRAST_COUNTS, CONTRAST_IN_DEVIATIONS * deviation)
+            if settled_side > 0:
                 limit *= 0.6  # hysteresis, or a faint object would flicker for ever
-            side = (contrast > limit) - (contrast < -limit)
-            if side != state[SIDE, k]:
-                state[SIDE, k], state[SIDE_SINCE_S, k] = side, time_s[row]
-            held_s = time_s[row] - state[SIDE_SINCE_S, k]
-            state[RECENT, k] += 0.25 * (count - state[RECENT, k])
-            state[REPEATS, k] = state[REPEATS, k] + 1 if count == state[LAST, k] else 0.0
-            state[LAST, k] = count
+            side = 1.0 if contrast > limit else -1.0 if contrast < -limit else 0.0
+            if side != last_side:
+                last_side, since_s = side, time_s[row]
+            held_s = time_s[row] - since_s
 
-            is_replaced = False
+            is_blind = repeats >= UNCHANGED_ROWS or level > BLOCKED_ABOVE_COUNTS
             if side == 0:
-                state[WEIGHT, k] = min(state[WEIGHT, k] + 1, AVERAGED_ROWS)
-                state[LEVEL, k] += contrast / state[WEIGHT, k]
-                state[DEVIATION, k] += (abs(contrast) - state[DEVIATION, k]) / AVERAGED_ROWS
+                weight = min(weight + 1, AVERAGED_ROWS)
+                level += contrast * (1 / weight)
+                deviation += (abs(contrast) - deviation) * (1 / AVERAGED_ROWS)
             elif held_s > (NEARER_FOR_S if side > 0 else FARTHER_FOR_S):
-                state[LEVEL, k], state[WEIGHT, k], state[SETTLED_SIDE, k] = state[RECENT, k], 1.0, 0.0
-                side = 0
-                is_replaced = True
-            if held_s >= SETTLING_S and side != state[SETTLED_SIDE, k]:
-                state[SETTLED_SIDE, k] = side
-                has_changed[row] = True
-
-            planes[row, BACKGROUND, k] = state[LEVEL, k]
-            if side > 0:
-                planes[row, CONTRAST, k] = contrast
-            elif is_replaced or state[REPEATS, k] >= UNCHANGED_ROWS or state[LEVEL, k] > BLOCKED_ABOVE_COUNTS:
-                planes[row, CONTRAST, k] = BLIND
+                level, weight, side, settled_side, is_blind = recent, 1.0, 0.0, 0.0, True
+            if held_s >= SETTLING_S and side != settled_side:
+                settled_side, has_changed[row] = side, True
+            planes[row, CONTRAST, k] = contrast if side > 0 else BLIND if is_blind else 0.0
+            planes[row, BACKGROUND, k] = level
+        state[LEVEL, k], state[DEVIATION, k], state[WEIGHT, k] = level, deviation, weight
+        state[SIDE, k], state[SIDE_SINCE_S, k], state[SETTLED_SIDE, k] = last_side, since_s, settled_side
+        state[RECENT, k], state[LAST, k], state[REPEATS, k] = recent, last, repeats
 
 
 def channel_faults(state: FloatArray, walks_missed: NDArray[np.int64]) -> tuple[ChannelFault, ...]:

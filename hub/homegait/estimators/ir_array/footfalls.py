@@ -6,6 +6,7 @@ from itertools import zip_longest
 import numpy as np
 
 from homegait.estimators.ir_array.outline import Outline
+from homegait.estimators.ir_array.reactions import differences
 
 SHORTEST_HALT_S = 0.07
 SHUFFLING_HALTS = 7  # with this many, neighbouring halts can be two steps
@@ -24,7 +25,7 @@ class Footfall:
 
 def find_footfalls(outline: Outline) -> list[Footfall]:
     """All whose toe is on the array. The heel need not show, so the two feet may overlap."""
-    delay_s, gap_m = np.diff(outline.front_s), np.diff(outline.along_m)
+    delay_s, gap_m = differences(outline.front_s), differences(outline.along_m)
     swing_s_per_m = max(np.sort(delay_s / gap_m)[len(gap_m) // 4], 0.0)
     halt_s = np.maximum(delay_s - swing_s_per_m * gap_m, 0.0)
     # Halts fill over half of the time at any speed, so the longest 30 % of the time lies within them.
@@ -48,11 +49,11 @@ def find_footfalls(outline: Outline) -> list[Footfall]:
 
 def _without_hesitations(outline: Outline, footfalls: list[Footfall], usual_s: float) -> list[Footfall]:
     """The front also halts, more briefly, where a raised foot or forefoot has yet to drop into view."""
-    stand_s = (outline.back_s - outline.front_s).tolist()
+    stand_s = outline.stand_s.tolist()
     kept = []
     for footfall, following in zip_longest(footfalls, footfalls[1:]):
         at_toe_s, beyond_s = stand_s[footfall.covered], min(stand_s[footfall.clear : footfall.clear + 2])
-        stands_apart = at_toe_s > 0.6 * max(stand_s) and beyond_s < 0.4 * at_toe_s
+        stands_apart = at_toe_s > 0.6 * outline.longest_stand_s and beyond_s < 0.4 * at_toe_s
         is_heel_of_next = (
             following is not None
             and len(footfalls) < STRIDING_HALTS

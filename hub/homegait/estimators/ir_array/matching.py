@@ -15,7 +15,8 @@ from homegait.estimators.ir_array.outline import Outline
 from homegait.readings import FloatArray
 
 LENGTHS, TIMES = 25, 17  # the grid of shifts that are tried
-LENGTH_SHARES = np.linspace(0.0, 1.0, LENGTHS)
+EACH_LENGTH = np.arange(LENGTHS)
+LENGTH_SHARES = EACH_LENGTH / (LENGTHS - 1)
 TIME_FACTORS = np.linspace(0.88, 1.12, TIMES)  # of the time that the front suggests
 TRIANGLE = 1.02 - np.abs(2 * LENGTH_SHARES[:, None] - 1)  # two toes, each anywhere between two sensors
 LEAST_TIME_S = 0.1
@@ -87,11 +88,11 @@ def _rough_times_s(outline: Outline, landing_s: float, length_m: FloatArray) -> 
     """For each length, how long the front took for it, from the sensors around the landing."""
     front_s, along_m = outline.front_s, outline.along_m
     landing_m, middle_m = along_m[np.abs(front_s - landing_s).argmin()], length_m[LENGTHS // 2]
-    is_near = np.abs(along_m - landing_m) <= middle_m
-    taken_s = np.interp(along_m[is_near] + length_m[:, None], along_m, front_s, right=np.inf)
-    taken_s -= front_s[is_near]
+    near = slice(along_m.searchsorted(landing_m - middle_m), along_m.searchsorted(landing_m + middle_m))
+    taken_s = np.interp(along_m[near] + length_m[:, None], along_m, front_s, right=np.inf)
+    taken_s -= front_s[near]
     taken_s.sort(axis=1)
-    median_s = taken_s[np.arange(LENGTHS), np.isfinite(taken_s).sum(axis=1) // 2]
+    median_s = taken_s[EACH_LENGTH, np.isfinite(taken_s).sum(axis=1) // 2]
     rough_s: FloatArray = np.maximum(np.minimum(median_s, front_s[-1] - front_s[0]), LEAST_TIME_S)
     return rough_s
 

@@ -25,6 +25,12 @@ class Outline:
     along_m: FloatArray  # in the direction of walking; s0 is at 0, so these are negative on the way back
     front_s: FloatArray
     back_s: FloatArray
+    stand_s: FloatArray  # from front to back
+    longest_stand_s: float
+
+    @property
+    def span_m(self) -> float:
+        return float(self.along_m[-1] - self.along_m[0])
 
 
 def trace_outline(reactions: Reactions, pitch_m: float) -> Outline:
@@ -40,12 +46,15 @@ def trace_outline(reactions: Reactions, pitch_m: float) -> Outline:
     while links[chain[-1]] >= 0:
         chain.append(links[chain[-1]])
     chosen = order[chain[::-1]]
+    stand_s = reactions.duration_s[chosen]
     return Outline(
         is_forward,
         reactions.sensor[chosen],
         place[chosen].astype(np.float64) * pitch_m,
         reactions.on_s[chosen],
         reactions.off_s[chosen],
+        stand_s,
+        max(stand_s.tolist()),
     )
 
 

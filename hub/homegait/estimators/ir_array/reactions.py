@@ -1,10 +1,12 @@
 """The stretches of time for which each sensor saw something, timed more finely than the rows."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from homegait.compiled import compiled
 from homegait.readings import FloatArray
 
 MEASUREMENT_S = 0.038  # the sensor averages for this long, so a foot's edge gives an in-between reading
@@ -19,47 +21,57 @@ class Reactions:
     sensor: NDArray[np.intp]
     on_s: FloatArray
     off_s: FloatArray
+    duration_s: FloatArray
     strength: FloatArray  # 1 for a foot seen for a whole measurement or longer; spikes and grazes have less
-
-    @property
-    def duration_s(self) -> FloatArray:
-        return self.off_s - self.on_s
 
 
 def find_reactions(time_s: FloatArray, contrast: NDArray[np.int16]) -> Reactions:
-    """`contrast` has two rows or more, and is positive somewhere."""
-    rows, sensors = contrast.shape
-    stride = rows + RAMP_ROWS + 2
-    padded = np.zeros((sensors, stride))
-    np.maximum(contrast.T, 0, out=padded[:, 1 : rows + 1])
-    signal = padded.ravel()
-    is_on = signal > 0
-    borders = (is_on[1:] != is_on[:-1]).nonzero()[0]
-    first, last = borders[::2] + 1, borders[1::2]
-    first_s, last_s = time_s[first % stride - 1], time_s[last % stride - 1]
-    row_s = median(time_s[1:] - time_s[:-1])
-
-    foot_contrast = 0.8 * median(signal[is_on])  # the farther foot has less than the median
-    area = np.add.reduceat(signal, first)
-    half_width_s = area / np.maximum(np.maximum.reduceat(signal, first), foot_contrast) * row_s / 2
-    middle_s = (first_s + last_s) / 2
-    is_brief = last - first < BRIEF_ROWS
-    return Reactions(
-        sensor=first // stride,
-        on_s=np.where(is_brief, middle_s - half_width_s, first_s + _ramp_rows(signal, first, 1) * row_s),
-        off_s=np.where(is_brief, middle_s + half_width_s, last_s - _ramp_rows(signal, last, -1) * row_s),
-        strength=np.minimum(area * row_s / (foot_contrast * MEASUREMENT_S), 1.0),
-    )
+    """`contrast` has a row for each sensor and two times or more, and is positive somewhere."""
+    foot_contrast = 0.8 * median(contrast[contrast > 0])  # the farther foot has less than the median
+    table = np.empty((contrast.size, 4))
+    count = _tabulate(time_s, contrast, median(differences(time_s)), foot_contrast, table)
+    sensor, on_s, off_s, strength = table[:count].T
+    return Reactions(sensor.astype(np.intp), on_s, off_s, off_s - on_s, strength)
 
 
-def _ramp_rows(signal: FloatArray, outermost: NDArray[np.intp], inwards: int) -> FloatArray:
-    """How far inside each reaction a sharp edge of the same area would lie."""
-    ramp = signal[outermost + inwards * np.arange(RAMP_ROWS + 2)[:, None]]
-    full = np.maximum(ramp[RAMP_ROWS:].max(axis=0), 1.0)
-    missing: FloatArray = np.maximum(1 - ramp[:RAMP_ROWS] / full, 0.0).sum(axis=0)
-    return missing - 0.5
+@compiled
+def _tabulate(
+    time_s: FloatArray, contrast: NDArray[np.int16], row_s: float, foot_contrast: float, table: FloatArray
+) -> int:
+    """Each reaction's ends are put where sharp edges of the same area would lie."""
+    count, rows = 0, len(time_s)
+    for k in range(len(contrast)):
+        first, area, peak = 0, 0.0, foot_contrast
+        for last in range(rows):
+            if contrast[k, last] <= 0:
+                first, area, peak = last + 1, 0.0, foot_contrast
+                continue
+            area, peak = area + contrast[k, last], max(peak, float(contrast[k, last]))
+            if last + 1 < rows and contrast[k, last + 1] > 0:
+                continue
+            if last - first < BRIEF_ROWS:
+                middle_s, half_s = (time_s[first] + time_s[last]) / 2, area / peak * row_s / 2
+                on_s, off_s = middle_s - half_s, middle_s + half_s
+            else:
+                on_s, off_s = time_s[first] - row_s / 2, time_s[last] + row_s / 2
+                risen = max(float(contrast[k, first + RAMP_ROWS]), float(contrast[k, first + RAMP_ROWS + 1]))
+                unfallen = max(float(contrast[k, last - RAMP_ROWS]), float(contrast[k, last - RAMP_ROWS - 1]))
+                for inwards in range(RAMP_ROWS):
+                    on_s += row_s * max(1 - contrast[k, first + inwards] / risen, 0.0)
+                    off_s -= row_s * max(1 - contrast[k, last - inwards] / unfallen, 0.0)
+            table[count, 0], table[count, 1], table[count, 2] = k, on_s, off_s
+            table[count, 3] = min(area * row_s / (foot_contrast * MEASUREMENT_S), 1.0)
+            count += 1
+    return count
 
 
-def median(values: FloatArray) -> float:
-    """The upper median: np.median takes ten times as long on arrays as small as these."""
-    return float(np.sort(values)[len(values) // 2])
+# On arrays as small as these, np.median and np.diff spend most of their time on their arguments.
+def median(values: NDArray[Any]) -> float:
+    """The upper one, where there are two."""
+    ranked = values.copy()
+    ranked.sort()
+    return float(ranked[len(ranked) // 2])
+
+
+def differences(values: FloatArray) -> FloatArray:
+    return values[1:] - values[:-1]

@@ -12,7 +12,7 @@ from homegait.estimators.ir_array.background import (
 )
 from homegait.estimators.ir_array.footfalls import Footfall
 from homegait.estimators.ir_array.outline import SURELY_A_FOOT_S, Outline
-from homegait.estimators.ir_array.reactions import Reactions, median
+from homegait.estimators.ir_array.reactions import Reactions, differences, median
 from homegait.estimators.passes import Pass
 
 LONGEST_GAP_S = 0.15  # between rows
@@ -34,29 +34,32 @@ class Refused(Exception):
 
 
 def moving_contrast(seen: Pass) -> NDArray[np.int16]:
-    """The contrast without things that stood there throughout, if whatever moved both came and went."""
+    """Each sensor's contrast without things that stood there, if whatever moved both came and went."""
     if seen.is_too_long:
         raise Refused("stayed in view")
     first, last = seen.time_s.searchsorted((seen.start_s - 2 * SETTLING_S, seen.end_s))
-    if np.diff(seen.time_s[max(first - 1, 0) : last + 1]).max(initial=0.0) > LONGEST_GAP_S:
+    if np.count_nonzero(differences(seen.time_s[max(first - 1, 0) : last + 1]) > LONGEST_GAP_S):
         raise Refused("interrupted")
     contrast, background = seen.rows[:, CONTRAST], seen.rows[:, BACKGROUND]
-    ends = np.count_nonzero(seen.time_s <= seen.time_s[0] + SETTLING_S)
+    ends = seen.time_s.searchsorted(seen.time_s[0] + SETTLING_S)
     was_there, is_there = contrast[:ends].min(axis=0) > 0, contrast[-ends:].min(axis=0) > 0
-    is_fixture = was_there & (is_there | (contrast.min(axis=0) == BLIND))
     has_left = background[0] - background[-1] > 2 * LEAST_CONTRAST_COUNTS
-    if np.count_nonzero(((was_there != is_there) & ~is_fixture) | has_left) > 1:
+    moving: NDArray[np.int16] = contrast.T.copy()
+    for sensor in was_there.nonzero()[0]:
+        if is_there[sensor] or BLIND in moving[sensor]:  # still there, or learnt meanwhile
+            moving[sensor], is_there[sensor] = BLIND, True
+    if np.count_nonzero((was_there != is_there) | has_left) > 1:
         raise Refused("stopped")
-    moving: NDArray[np.int16] = np.where(is_fixture, BLIND, contrast)
     return moving
 
 
 def check_crossing(outline: Outline, seeing: NDArray[np.intp], pitch_m: float) -> None:
     """`seeing` lists the sensors that could have reacted."""
-    unreached = max(outline.sensor.min() - seeing[0], seeing[-1] - outline.sensor.max())
+    lowest, highest = sorted((outline.sensor[0], outline.sensor[-1]))
+    unreached = max(lowest - seeing[0], seeing[-1] - highest)
     if unreached * pitch_m > END_ZONE_M:
         raise Refused("did not cross")
-    if len(outline.sensor) < LEAST_SENSORS or outline.along_m[-1] - outline.along_m[0] < LEAST_SPAN_M:
+    if len(outline.sensor) < LEAST_SENSORS or outline.span_m < LEAST_SPAN_M:
         raise Refused("too few sensors")
 
 
@@ -72,18 +75,19 @@ def has_turned_back(reactions: Reactions, seeing: NDArray[np.intp], pitch_m: flo
 def check_walking(outline: Outline, footfalls: list[Footfall], reactions: Reactions, pitch_m: float) -> None:
     if not footfalls or len(footfalls) > 0.8 * len(outline.sensor):
         raise Refused("no footfalls")  # wheels halt nowhere, or seem to at every sensor
-    stand_s = outline.back_s - outline.front_s
     along_m = reactions.sensor * (pitch_m if outline.is_forward else -pitch_m)
-    is_standing = reactions.duration_s > 0.6 * stand_s.max()
+    is_standing = reactions.duration_s > 0.6 * outline.longest_stand_s
     front_m = np.interp(reactions.on_s, np.maximum.accumulate(outline.front_s), outline.along_m)
-    if (is_standing & (np.abs(front_m - along_m) > FOOT_M)).any():
+    if np.count_nonzero(is_standing & (np.abs(front_m - along_m) > FOOT_M)):
         raise Refused("not one walker")
-    standing_m = np.count_nonzero(stand_s > 0.5 * stand_s.max()) * pitch_m
-    if standing_m < min(PAW_M * len(footfalls), np.ptp(outline.along_m) / 2):
+    standing_m = np.count_nonzero(outline.stand_s > 0.5 * outline.longest_stand_s) * pitch_m
+    if standing_m < min(PAW_M * len(footfalls), outline.span_m / 2):
         raise Refused("no footfalls")
-    swing_s_per_m = max(median(np.diff(outline.front_s) / np.diff(outline.along_m)), 1 / FASTEST_SWING_MPS)
+    swing_s_per_m = max(
+        median(differences(outline.front_s) / differences(outline.along_m)), 1 / FASTEST_SWING_MPS
+    )
     halt_s = max(footfall.halt_s for footfall in footfalls)
-    if halt_s > LONGEST_HALT_M * swing_s_per_m or stand_s.max() > LONGEST_STAND_M * swing_s_per_m:
+    if halt_s > LONGEST_HALT_M * swing_s_per_m or outline.longest_stand_s > LONGEST_STAND_M * swing_s_per_m:
         raise Refused("stopped")
 
 
@@ -91,7 +95,7 @@ def check_steps(outline: Outline, length_m: float, time_s: float) -> None:
     if length_m > FASTEST_MPS * time_s:
         raise Refused("too fast")
     # A foot stands for 1.2 step times. Where feet overlap, a sensor stays covered for longer.
-    stand_in_steps = (outline.back_s - outline.front_s).max() / time_s
+    stand_in_steps = outline.longest_stand_s / time_s
     if (
         length_m > LONGEST_STEP_M
         or time_s > LONGEST_STEP_S

@@ -11,7 +11,7 @@ from homegait.estimators.ir_array.matching import Shift, match_landing, match_st
 from homegait.estimators.ir_array.outline import Outline
 
 SHUFFLING_M = 0.26  # in shorter steps one foot hides the other's heel
-LONGEST_STEP_M = 1.05
+LONGEST_SHIFT_M = 1.05
 LONGEST_FOOT_M = 0.28
 SEARCH_MARGIN_M = 0.025
 CUT_OFF_RATIO = 1.4
@@ -80,7 +80,7 @@ def _heel_to_heel_m(outline: Outline, last: Footfall, usual_m: float) -> tuple[f
 
 def _heel_m(outline: Outline, under: int) -> tuple[float, float] | None:
     """The sensors either side of the heel of a standing foot, unless the other foot hid it."""
-    along_m, stand_s = outline.along_m.tolist(), (outline.back_s - outline.front_s).tolist()
+    along_m, stand_s = outline.along_m.tolist(), outline.stand_s.tolist()
     for index in range(under - 1, -1, -1):
         if stand_s[index] < 0.5 * stand_s[under]:
             return along_m[index], along_m[index + 1]
@@ -100,15 +100,15 @@ def _shared_out(shifts: list[Shift], apart: list[Shift]) -> list[Shift]:
 
 
 def ends_on_a_heel(outline: Outline, last: Footfall) -> bool:
-    return bool(outline.back_s[-1] - outline.front_s[-1] > 0.8 * last.halt_s)
+    return bool(outline.stand_s[-1] > 0.8 * last.halt_s)
 
 
 def _only_shift(outline: Outline, footfall: Footfall) -> Shift:
     """With one toe on the array, the other foot's toes are off both ends."""
     along_m = outline.along_m
     shortest_m = max(footfall.toe_m - along_m[0], along_m[-1] - footfall.toe_m) - 2 * footfall.slack_m
-    longest_m = min(LONGEST_STEP_M, along_m[-1] - along_m[0])
-    stand_s = (outline.back_s - outline.front_s)[: footfall.clear]
+    longest_m = min(LONGEST_SHIFT_M, outline.span_m)
+    stand_s = outline.stand_s[: footfall.clear]
     expected_s = float(np.max(stand_s)) / STANCE_IN_STEP_TIMES
     landing_s = float(outline.front_s[footfall.covered])
     if not ends_on_a_heel(outline, footfall):

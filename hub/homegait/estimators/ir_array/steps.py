@@ -82,7 +82,7 @@ def _lifts_s(outline: Outline, footfalls: list[Footfall], shifts: list[Shift]) -
     lifts_s = {}
     for index, footfall in enumerate(footfalls):
         shift = shifts[min(index, len(shifts) - 1)]
-        stand_s = outline.back_s[footfall.covered] - outline.front_s[footfall.covered]
+        stand_s = outline.stand_s[footfall.covered]
         is_toe_watched = footfall.slack_m < RAISED_FOREFOOT_M / 2
         if is_toe_watched and shift.length_m > CLEAR_OF_TOE_M and 0.8 < stand_s / shift.time_s < 1.7:
             lifts_s[index] = float(outline.back_s[footfall.covered]) - LATENCY_S
@@ -95,11 +95,12 @@ def _depths_m(seen: Pass, outline: Outline, footfalls: list[Footfall]) -> list[f
     views = [(f.covered, front_s[f.covered], front_s[f.clear]) for f in footfalls]
     if ends_on_a_heel(outline, footfalls[-1]) and not is_shuffling(footfalls):
         views.append((-1, front_s[-1], outline.back_s[-1]))
-    depths_m = []
+    counts = []
     for index, from_s, to_s in views:
         first, last = seen.time_s.searchsorted((seen.start_s + from_s, seen.start_s + to_s))
         rows = seen.rows[first : last + 1, :, outline.sensor[index]]
-        depths_m.append(median(distance_m(rows[:, CONTRAST] + rows[:, BACKGROUND])))
+        counts.append(int(median(rows[:, CONTRAST] + rows[:, BACKGROUND])))
+    depths_m: list[float] = distance_m(np.array(counts)).tolist()
     return depths_m
 
 

@@ -27,13 +27,13 @@ UNEVEN_RATIO = 1.4
 def measure_walk(seen: Pass, settings: Settings) -> tuple[Walk, NDArray[np.bool_]] | None:
     """The walk, and the sensors that missed it; None for one sensor's flicker. Raises `Refused`."""
     contrast = screening.moving_contrast(seen)
-    has_reacted = contrast.max(axis=0) > 0
-    if not has_reacted.any() or len(contrast) < 2:
+    has_reacted = contrast.max(axis=1) > 0
+    if not np.count_nonzero(has_reacted) or len(seen.time_s) < 2:
         return None
     reactions = find_reactions(seen.time_s - seen.start_s, contrast)
     if screening.is_flicker(reactions):
         return None
-    seeing = (has_reacted | (contrast[0] != BLIND)).nonzero()[0]
+    seeing = (has_reacted | (contrast[:, 0] != BLIND)).nonzero()[0]
     outline = trace_outline(reactions, settings.pitch_m)
     try:
         screening.check_crossing(outline, seeing, settings.pitch_m)
