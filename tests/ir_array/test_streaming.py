@@ -125,4 +125,5 @@ def test_nothing_in_view_gives_an_error_or_a_number_that_is_not_one(method, patc
         ]
         assert np.isfinite(numbers).all()
         assert walk.start_s < walk.end_s and walk.speed_mps > 0
+        assert walk.swing_time_s is None or walk.swing_time_s > 0
         assert all(step.time_s is None or step.time_s > 0 for step in walk.steps)

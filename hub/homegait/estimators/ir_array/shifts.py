@@ -14,15 +14,14 @@ SHUFFLING_M = 0.26  # in shorter steps one foot hides the other's heel
 LONGEST_SHIFT_M = 1.05
 LONGEST_FOOT_M = 0.28
 SEARCH_MARGIN_M = 0.025
-CUT_OFF_RATIO = 1.4
+CUT_OFF_RATIO = 1.4  # the most by which a cut-off step's time may differ from the others'
 RAISED_FOREFOOT_M = 0.125  # as the heel strikes, this much of the foot is still above the sensors
 STANCE_IN_STEP_TIMES = 1.2  # 60 % of a stride
 
 
 def is_shuffling(footfalls: list[Footfall]) -> bool:
-    return len(footfalls) > 2 and footfalls[-1].toe_m - footfalls[0].toe_m < SHUFFLING_M * (
-        len(footfalls) - 1
-    )
+    steps = len(footfalls) - 1
+    return steps > 1 and footfalls[-1].toe_m - footfalls[0].toe_m < SHUFFLING_M * steps
 
 
 def shuffling_shifts(outline: Outline, footfalls: list[Footfall]) -> list[Shift]:

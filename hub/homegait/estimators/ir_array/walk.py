@@ -54,7 +54,7 @@ def _walk(
     length_m, time_s = sum(shift.length_m for shift in shifts), sum(shift.time_s for shift in shifts)
     screening.check_steps(outline, length_m / count, time_s / count)
     steps = place_steps(seen, outline, footfalls, shifts, settings)
-    stance_s = _mean(step.stance_time_s for step in steps)
+    stance_s, stride_s = _mean(step.stance_time_s for step in steps), 2 * time_s / count
     return Walk(
         start_s=min(seen.start_s + float(outline.front_s[0]), steps[0].strike_s),
         end_s=max(seen.end_s - SETTLING_S, steps[-1].strike_s),
@@ -65,7 +65,7 @@ def _walk(
         step_length_m=length_m / count,
         step_time_s=time_s / count,
         stance_time_s=stance_s,
-        swing_time_s=None if stance_s is None else 2 * time_s / count - stance_s,
+        swing_time_s=stride_s - stance_s if stance_s and stance_s < stride_s else None,
         double_support_time_s=_mean(step.double_support_time_s for step in steps),
         flags=_flags(footfalls, shifts, was_missed),
         steps=tuple(steps),
