@@ -41,6 +41,15 @@ def test_steps_are_measured_finer_than_the_pitch(hall):
     assert errors(simulation, "step_time_s").mean() < 0.015
 
 
+@pytest.mark.parametrize("first", [3, 9])
+def test_a_shoe_that_hides_a_whole_footfall_gives_no_wrong_step(first):
+    passes = (Pass(0.45, footing_m=0.05 * number) for number in range(8))
+    simulation = scene(*passes, clutter_m=tuple((sensor, 0.1) for sensor in range(first, first + 5)))
+    lengths_m = [walk.step_length_m for walk in find(simulation.readings).walks]
+    assert len(lengths_m) >= 7
+    assert lengths_m == pytest.approx([simulation.walks[0].step_length_m] * len(lengths_m), abs=0.06)
+
+
 def test_the_pitch_sets_the_scale():
     assert errors(scene(*PASSES, pitch_m=0.065), "speed_mps", pitch_m=0.065).mean() < 0.025
 

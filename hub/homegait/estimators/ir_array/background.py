@@ -86,7 +86,7 @@ def _follow(
                 level, weight, side, settled_side, is_blind = recent, 1.0, 0.0, 0.0, True
             if held_s >= SETTLING_S and side != settled_side:
                 settled_side, has_changed[row] = side, True
-            planes[row, CONTRAST, k] = contrast if side > 0 else BLIND if is_blind else 0.0
+            planes[row, CONTRAST, k] = BLIND if is_blind else contrast if side > 0 else 0.0
             planes[row, BACKGROUND, k] = level
         state[LEVEL, k], state[DEVIATION, k], state[WEIGHT, k] = level, deviation, weight
         state[SIDE, k], state[SIDE_SINCE_S, k], state[SETTLED_SIDE, k] = last_side, since_s, settled_side

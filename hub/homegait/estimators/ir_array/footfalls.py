@@ -1,6 +1,6 @@
 """Finds the footfalls. While the leading foot stands, the outline's front halts at its toe."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import zip_longest
 
 import numpy as np
@@ -12,6 +12,7 @@ SHORTEST_HALT_S = 0.07
 SHUFFLING_HALTS = 7  # with this many, neighbouring halts can be two steps
 STRIDING_HALTS = 5  # with fewer, steps are longer than a foot
 FOREFOOT_M = 0.21
+RHYTHM_SLACK_M = 0.06  # how well its neighbours foretell a footfall's place
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,7 +45,7 @@ def find_footfalls(outline: Outline) -> list[Footfall]:
                 covered, total_s = footfalls.pop().covered, joined_s
         near_m, far_m = along_m[covered], along_m[index + 1]
         footfalls.append(Footfall(covered, index + 1, (near_m + far_m) / 2, (far_m - near_m) / 2, total_s))
-    return _without_hesitations(outline, footfalls, float(usual_s))
+    return _with_hidden_toes_placed(_without_hesitations(outline, footfalls, float(usual_s)))
 
 
 def _without_hesitations(outline: Outline, footfalls: list[Footfall], usual_s: float) -> list[Footfall]:
@@ -63,3 +64,18 @@ def _without_hesitations(outline: Outline, footfalls: list[Footfall], usual_s: f
         if stands_apart or (footfall.halt_s > 0.5 * usual_s and not is_heel_of_next):
             kept.append(footfall)
     return kept
+
+
+def _with_hidden_toes_placed(footfalls: list[Footfall]) -> list[Footfall]:
+    """A toe behind several blind sensors is looked for midway between its neighbours."""
+    placed = list(footfalls)
+    for index in range(1, len(footfalls) - 1):
+        before, hidden, after = footfalls[index - 1 : index + 2]
+        if (room_m := hidden.slack_m - RHYTHM_SLACK_M) > 0:
+            move_m = min(max((before.toe_m + after.toe_m) / 2 - hidden.toe_m, -room_m), room_m)
+            placed[index] = replace(hidden, toe_m=hidden.toe_m + move_m, slack_m=RHYTHM_SLACK_M)
+    # The first and the last have one neighbour only, and are left out if the others make a step.
+    for end in (0, -1):
+        if len(placed) > 2 and placed[end].slack_m > 1.5 * RHYTHM_SLACK_M:
+            del placed[end]
+    return placed
