@@ -109,10 +109,10 @@ def list_(home: str, installation: Installation) -> None:
 
     async def work(connection: "AsyncConnection") -> str:
         lines = [
-            f"{number:>4}  {kind:8} {resident or 'whole home':12} {first} to {last or 'open'}  {note}".rstrip()
+            f"{number:>4}  {kind:8} {resident or 'whole home':12} {first} to {last or 'open'}  {note}"
             for number, kind, resident, first, last, note in await list_periods(connection, home)
         ]
-        return "\n".join(lines) or f"{home} has no periods."
+        return "\n".join(map(str.rstrip, lines)) or f"{home} has no periods."
 
     _run(installation, home, work)
 

@@ -20,7 +20,8 @@ _COLUMNS = [field.name for field in fields(Alert)]
 _NAMES, _VALUES = ", ".join(_COLUMNS), ", ".join(f":{name}" for name in _COLUMNS)
 
 _STORED = text(f"""
-    SELECT id, resident, withdrawn_at IS NOT NULL, {_NAMES} FROM alerts WHERE home = :home ORDER BY raised_on, id
+    SELECT id, resident, withdrawn_at IS NOT NULL, {_NAMES} FROM alerts
+    WHERE home = :home ORDER BY raised_on, id
 """)
 _RAISE = text(f"INSERT INTO alerts (home, resident, {_NAMES}) VALUES (:home, :resident, {_VALUES})")
 _REVISE = text(f"""
@@ -31,7 +32,9 @@ _REVISE = text(f"""
 _WITHDRAW = text("UPDATE alerts SET withdrawn_at = now(), published = false WHERE home = :home AND id = :id")
 _TAKE_UNPUBLISHED = text(f"""
     UPDATE alerts SET published = true
-    WHERE (home, id) = (SELECT home, id FROM alerts WHERE NOT published ORDER BY id LIMIT 1 FOR UPDATE SKIP LOCKED)
+    WHERE (home, id) = (
+        SELECT home, id FROM alerts WHERE NOT published ORDER BY id LIMIT 1 FOR UPDATE SKIP LOCKED
+    )
     RETURNING id AS alert_id, home, resident, {_NAMES}, withdrawn_at IS NOT NULL AS withdrawn
 """)
 _ACKNOWLEDGE = text("""

@@ -10,8 +10,8 @@ from homegait.trends.mixture import Mixture, fit_weeks
 from homegait.trends.naming import TOO_FEW, Anchor, Memory, name_week, speed_gap_mps
 from homegait.trends.walks import Bools, Floats, Ints, Occupancy, Walks, monday, runs
 
-# Four weeks share one fit, which also takes in eight weeks on either side of them.
-EPOCH_DAYS, CONTEXT_DAYS = 28, 56
+# Eight weeks share one fit, which also takes in the weeks before and after them.
+EPOCH_DAYS, DAYS_BEFORE, DAYS_AFTER = 56, 112, 84
 FEWEST_WALKS_EACH = 50
 MOST_RESIDENTS = 4
 TOO_MANY = f"more than {MOST_RESIDENTS} residents share the home"
@@ -77,10 +77,12 @@ def separate(
 
 def _fit_group(walks: Walks, residents: int, start: int) -> Iterator[tuple[int, Mixture | None]]:
     week = monday(walks.day)
+    fitted, fits = slice(0), {}
     for epoch in sorted({epoch_start(each) for each in np.unique(week[week >= start]).tolist()}):
-        context = slice(*np.searchsorted(week, (epoch - CONTEXT_DAYS, epoch + EPOCH_DAYS + CONTEXT_DAYS)))
+        context = slice(*np.searchsorted(week, (epoch - DAYS_BEFORE, epoch + EPOCH_DAYS + DAYS_AFTER)))
         can_fit = residents <= MOST_RESIDENTS and len(week[context]) >= FEWEST_WALKS_EACH * residents
-        fits = fit_weeks(walks[context], week[context], residents) if can_fit else {}
+        if context != fitted:
+            fitted, fits = context, fit_weeks(walks[context], week[context], residents) if can_fit else {}
         for each in np.unique(week[(week >= epoch) & (week < epoch + EPOCH_DAYS)]).tolist():
             yield each, fits.get(each)
 

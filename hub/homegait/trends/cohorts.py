@@ -39,8 +39,8 @@ def course_mps(
 ) -> Floats:
     """The true speed of each day. A gradual change reaches its size after 90 days, and goes on."""
     since = np.arange(days) - onset
-    shape = {"none": np.zeros(days), "abrupt": since >= 0, "gradual": np.maximum(since, 0) / 90}[change]
-    return np.asarray(usual_mps + size_mps * shape, dtype=float)
+    shape = np.maximum(since, 0) / 90 if change == "gradual" else (since >= 0) * float(change == "abrupt")
+    return usual_mps + size_mps * shape
 
 
 def simulate_walks(
@@ -69,4 +69,5 @@ def simulate_walks(
     speed = np.maximum(np.where(is_stray, random.normal(1.25, 0.15, walks), speed), 0.1)
     length = np.sqrt(speed * walk_ratio * np.exp(random.normal(0, 0.07, walks)))
     order = np.lexsort((hour, day_of))
-    return SimulatedWalks(*(each[order] for each in (day_of, hour, speed, is_stray, length, length / speed)))
+    speed, length = speed[order], length[order]
+    return SimulatedWalks(day_of[order], hour[order], speed, is_stray[order], length, length / speed)

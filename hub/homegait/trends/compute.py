@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from homegait.trends.assignment import Assignment, Separations, assign, groups
-from homegait.trends.detector import Alert, baseline_mps, find_changes
+from homegait.trends.detector import Alert, Doubts, baseline_mps, find_changes
 from homegait.trends.levels import Levels, day_levels
 from homegait.trends.offsets import Offsets, corrected, link, unlinked
 from homegait.trends.silence import find_silences
@@ -74,7 +74,7 @@ def compute(observed: Observed, separations: Separations, past: Past, start: int
         fresh = fresh[slice(*np.searchsorted(fresh.day, (start, observed.open_day)))]
         levels = past.levels.get(resident, NO_LEVELS).followed_by(fresh)
         earlier = past.changes.get(resident, ())
-        changes = find_changes(levels, judge_from, earlier, _bridges(offsets))
+        changes = find_changes(levels, judge_from, earlier, _doubts(offsets, levels, observed.occupancy))
         trends.alerts += [(resident, alert) for alert in changes]
         for day, speed_mps, se_mps in zip(fresh.day, fresh.speed_mps, fresh.se_mps, strict=True):
             days[day] |= {"level_mps": float(speed_mps), "level_se_mps": float(se_mps)}
@@ -112,12 +112,14 @@ def _add_rows(
     return days
 
 
-def _bridges(offsets: Offsets) -> list[int]:
-    return [
+def _doubts(offsets: Offsets, levels: Levels, occupancy: Occupancy) -> Doubts:
+    bridges = [
         offset.first_day
         for (_, measure), offset in offsets.items()
         if measure == "speed_mps" and offset.linked_by != "overlap"
     ]
+    is_shared = np.array([len(span.present) > 1 for span in occupancy.spans])
+    return Doubts(bridges, levels.day[is_shared[occupancy.numbers(levels.day)]].tolist())
 
 
 def _silences(observed: Observed, assignment: Assignment, judge_from: int) -> list[tuple[str | None, Alert]]:

@@ -14,7 +14,9 @@ SMALL_MEANINGFUL_CHANGE_MPS = 0.05  # Perera 2006
 # A day is judged on the 270 to 360 days before it. The window moves in jumps, so that days share their work.
 MEMORY_DAYS, MEMORY_JUMP_DAYS = 270, 90
 BASELINE_DAYS, FEWEST_BASELINE_DAYS, FEWEST_CHANGED_DAYS = 90, 14, 3
+LONG_GAP_DAYS = 21
 SETTLING_DAYS = 14  # what follows an alert this closely is part of the same change
+SHARED_WANDER_MPS = 0.003  # a day's step of a random walk, for the slow errors of a mixture
 IS_RAMP = np.arange(STEPS + RAMPS) >= STEPS
 
 
@@ -30,12 +32,12 @@ class Expected:
 
 STEP, RAMP = slice(0, STEPS), slice(STEPS, None)
 DECLINES = (
-    Expected(STEP, -0.11, 0.03, 400),
-    Expected(STEP, -0.25, 0.15, 2000),
-    Expected(RAMP, -0.0012, 0.0005, 400 / RAMP_SPACING),
+    Expected(STEP, -0.11, 0.03, 2400),
+    Expected(STEP, -0.25, 0.15, 10_000),
+    Expected(RAMP, -0.0012, 0.0003, 1700 / RAMP_SPACING),
 )
 # A gain matters less, and needs more evidence.
-GAINS = (Expected(STEP, 0.15, 0.06, 20_000), Expected(RAMP, 0.0015, 0.0007, 20_000 / RAMP_SPACING))
+GAINS = (Expected(STEP, 0.15, 0.06, 100_000), Expected(RAMP, 0.0015, 0.0007, 100_000 / RAMP_SPACING))
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,20 +51,31 @@ class Alert:
     baseline_mps: float | None = None
 
 
+@dataclass(frozen=True, slots=True)
+class Doubts:
+    """Days on which the measured level may move though the resident does not."""
+
+    bridges: Sequence[int] = ()  # a sensor took over, with an offset that is a guess
+    shared_days: Sequence[int] = ()  # the walks were told apart from someone else's
+
+
+NO_DOUBTS = Doubts()
+
+
 def window_start(day: int) -> int:
     return (day - MEMORY_DAYS) // MEMORY_JUMP_DAYS * MEMORY_JUMP_DAYS
 
 
 def find_changes(
-    levels: Levels, from_day: int = 0, earlier: Sequence[Alert] = (), bridges: Sequence[int] = ()
+    levels: Levels, from_day: int = 0, earlier: Sequence[Alert] = (), doubts: Doubts = NO_DOUBTS
 ) -> list[Alert]:
-    """The alerts of `from_day` and after. On `bridges` a sensor took over with an offset that is a guess."""
+    """The alerts of `from_day` and after."""
     alerts = list(earlier)
     number = int(np.searchsorted(levels.day, from_day))
     while number < len(levels.day):
         starts = np.searchsorted(levels.day, [window_start(day) for day in levels.day[number:].tolist()])
         first, end = int(starts[0]), number + int(np.sum(starts == starts[0]))
-        if alert := _first_alert(levels[first:end], number - first, alerts, bridges):
+        if alert := _first_alert(levels[first:end], number - first, alerts, doubts):
             alerts.append(alert)
             end = int(np.searchsorted(levels.day, alert.raised_on + 1))
         number = end
@@ -76,14 +89,15 @@ def baseline_mps(levels: Levels, day: int, alerts: Sequence[Alert]) -> float | N
     return float(np.median(levels.speed_mps[first:end])) if end - first >= FEWEST_CHANGED_DAYS else None
 
 
-def _first_alert(levels: Levels, first: int, alerts: Sequence[Alert], bridges: Sequence[int]) -> Alert | None:
+def _first_alert(levels: Levels, first: int, alerts: Sequence[Alert], doubts: Doubts) -> Alert | None:
     day = levels.day
     if len(day) < FEWEST_BASELINE_DAYS + FEWEST_CHANGED_DAYS:
         return None
-    evidence = weigh(day, _without_bad_days(levels), levels.se_mps, *_allowances(levels, alerts, bridges))
+    evidence = weigh(day, _without_bad_days(levels), levels.se_mps, *_allowances(levels, alerts, doubts))
     earliest = max([day[FEWEST_BASELINE_DAYS], *(alert.raised_on + SETTLING_DAYS for alert in alerts)])
     latest = day[np.maximum(np.arange(len(day)) - FEWEST_CHANGED_DAYS + 1, 0)]
     allowed = (evidence.onset >= earliest) & (evidence.onset <= latest[:, None])
+    allowed[day - latest > LONG_GAP_DAYS] = False  # until there are enough days since the gap
     directions = [
         (sign, _odds(evidence, first, allowed, each)) for sign, each in ((-1, DECLINES), (1, GAINS))
     ]
@@ -108,11 +122,12 @@ def _without_bad_days(levels: Levels) -> Floats:
     return np.clip(speed, low, high)
 
 
-def _allowances(levels: Levels, alerts: Sequence[Alert], bridges: Sequence[int]) -> tuple[Floats, Floats]:
+def _allowances(levels: Levels, alerts: Sequence[Alert], doubts: Doubts) -> tuple[Floats, Floats]:
     """What is known to have moved the level, so that it is not reported, or not again."""
     day = levels.day
     loosened, ongoing = np.zeros((2, len(day) + 1))
-    loosened[np.searchsorted(day, bridges)] = 0.05**2
+    loosened[np.searchsorted(day, doubts.bridges)] = 0.05**2
+    loosened[:-1] += np.isin(day, doubts.shared_days) * SHARED_WANDER_MPS**2
     for alert in alerts:
         first, settled = np.searchsorted(day, (alert.onset, alert.raised_on + SETTLING_DAYS))
         loosened[first:settled] += 0.005**2
@@ -141,6 +156,14 @@ def _odds(evidence: Evidence, first: int, allowed: Bools, changes: Sequence[Expe
     return odds * allowed[first:]
 
 
+def _sharpened(levels: Levels, onset: int, baseline: float, sign: int) -> int:
+    """The best onset within three days, by the speeds as measured: pulling in bad days blurs a step."""
+    recent = levels[int(np.searchsorted(levels.day, onset)) - 3 :]
+    weight = 1 / (recent.se_mps[::-1] ** 2 + 0.025**2)
+    strength = np.cumsum(weight * (recent.speed_mps[::-1] - baseline)) / np.sqrt(np.cumsum(weight))
+    return int(recent.day[np.argmax(sign * strength[::-1][:7])])
+
+
 def _describe(
     levels: Levels, evidence: Evidence, odds: Floats, sign: int, alerts: Sequence[Alert]
 ) -> Alert | None:
@@ -158,9 +181,15 @@ def _describe(
     baseline = baseline_mps(levels, onset, alerts)
     if baseline is None:  # the onset follows a long gap
         baseline = float(np.median(levels.speed_mps[levels.day < onset][-BASELINE_DAYS:]))
+    if not is_gradual:
+        onset = _sharpened(levels, onset, baseline, sign)
     changed = levels.speed_mps[levels.day >= onset]
+    if len(changed) < FEWEST_CHANGED_DAYS:
+        return None
     seen_mps = float(np.median(changed[len(changed) // 2 :] if is_gradual else changed)) - baseline
-    change_mps = float(weight @ (score / information)) * length if is_gradual else seen_mps
+    change_mps = seen_mps
+    if is_gradual:
+        change_mps = sign * max(sign * seen_mps, sign * float(weight @ (score / information)) * length)
     # A decline that levels off bends upwards too, but is no gain.
     if sign * change_mps < SMALL_MEANINGFUL_CHANGE_MPS or sign * seen_mps < SMALL_MEANINGFUL_CHANGE_MPS / 2:
         return None

@@ -19,7 +19,7 @@ NO_ONSET = np.iinfo(np.int64).max // 2
 # Each amount of noise with its prior weight.
 DAY_SD_MPS = {0.012: 0.35, 0.025: 0.35, 0.04: 0.2, 0.065: 0.1}
 DRIFT_SD_MPS = {0.008: 0.3, 0.016: 0.4, 0.028: 0.22, 0.048: 0.08}
-DRIFT_KEPT_A_DAY = {0.65: 0.6, 0.88: 0.4}
+DRIFT_KEPT_A_DAY = {0.65: 0.5, 0.92: 0.5}
 ONGOING_SD_MPS_A_DAY = 0.0015
 
 _GRID = list(itertools.product(DAY_SD_MPS.items(), DRIFT_SD_MPS.items(), DRIFT_KEPT_A_DAY.items()))

@@ -1,4 +1,4 @@
-"""Draws simulated cohorts and couples, and prints how well the trends do: python -m homegait.trends.figures"""
+"""Scores the trends on simulated cohorts and couples: python -m homegait.trends.figures"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -106,19 +106,18 @@ def draw_couple(
 
 
 def monthly_errors_mps(trends: Trends, truth: Mapping[str, SimulatedWalks]) -> list[float]:
-    """Against the mean of the resident's own walks, for each whole month in which they have a valid week."""
+    """Against the resident's own walks on the days that were assigned, for each month with seven of those."""
     errors = []
     for resident, own in truth.items():
         rows = [row for row in trends.days if row["resident"] == resident and row["walks"]]
         for month in range((own.day[-1] + 1) // MONTH_DAYS):
             days = [row for row in rows if (row["day"].toordinal() - FIRST_DAY) // MONTH_DAYS == month]
+            is_own = np.isin(FIRST_DAY + own.day, [row["day"].toordinal() for row in days]) & ~own.is_stray
             if len(days) >= 7:
                 found = np.average(
                     [row["speed_mean_mps"] for row in days], weights=[row["walks"] for row in days]
                 )
-                errors.append(
-                    float(found - own.speed_mps[(own.day // MONTH_DAYS == month) & ~own.is_stray].mean())
-                )
+                errors.append(float(found - own.speed_mps[is_own].mean()))
     return errors
 
 

@@ -1,12 +1,13 @@
 """Reads what a refresh needs. Every query is bounded by the home and by a first day."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import msgspec
 import numpy as np
-from sqlalchemy import CursorResult, TextClause, text
+from sqlalchemy import TextClause, text
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from homegait.trends.assignment import Separation, Separations
@@ -105,16 +106,16 @@ class HomeReader:
     home: str
     zone: str
 
-    async def _rows(self, query: TextClause, day: int = 0, **more: Any) -> CursorResult[Any]:
+    async def _rows(self, query: TextClause, day: int = 0, **more: Any) -> Sequence[Any]:
         values = {"home": self.home, "zone": self.zone, "day": as_date(day)}
-        return await self.connection.execute(query, values | more)
+        return (await self.connection.execute(query, values | more)).all()
 
     async def occupancy(self) -> Occupancy:
         rows = await self._rows(_OCCUPANCY)
         return Occupancy(tuple(Span(day.toordinal(), tuple(at), tuple(counted)) for day, at, counted in rows))
 
     async def walks(self, since: int) -> Walks:
-        rows = (await self._rows(_WALKS, since)).all()
+        rows = await self._rows(_WALKS, since)
         ids, days, nights, placements, labels, *values = list(zip(*rows, strict=True)) or [()] * 13
         return Walks(
             np.array(ids, dtype=np.int64),
@@ -126,7 +127,7 @@ class HomeReader:
         )
 
     async def watched_h(self, since: int) -> dict[int, float]:
-        return {day: hours for day, hours in await self._rows(_WATCHED, since)}
+        return dict(await self._rows(_WATCHED, since))
 
     async def anchors(self) -> list[Anchor]:
         return [Anchor(*row) for row in await self._rows(_ANCHORS)]
@@ -151,11 +152,11 @@ class HomeReader:
 
     async def last_walked(self, before: int) -> int | None:
         """The earliest of the current residents' last days with walks."""
-        day: int | None = (await self._rows(_LAST_WALKED, before)).scalar()
+        day: int | None = (await self._rows(_LAST_WALKED, before))[0][0]
         return day
 
 
-def _separations(rows: CursorResult[Any]) -> Separations:
+def _separations(rows: Sequence[Any]) -> Separations:
     return {
         (week, (placement, tuple(residents))): Separation(
             reason,

@@ -5,6 +5,7 @@ the speed and the logarithm of the walk ratio, length times time, which is perso
 pace. Components are anonymous here; `naming` says whose they are.
 """
 
+import itertools
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,9 +14,11 @@ import numpy as np
 
 from homegait.trends.walks import Floats, Ints, Walks
 
-STRAY_DENSITY = 0.02 / 2.0  # a fiftieth of the walks are nobody's, at any speed up to 2 m/s
+STRAY_SHARE, VISITOR_SHARE, VISITOR_MPS, VISITOR_SD_MPS = 0.005, 0.01, 1.25, 0.2
 USUAL_SD = np.array([0.11, 0.08])  # of speed and log ratio, within one person
 WEEKLY_CHANGE = np.array([0.012, 0.012])  # the scale of a heavy-tailed prior, which lets a stroke through
+# Residents walk about equally often, and vary about equally: priors on the logarithms of both.
+SHARE_SD, UNLIKE_SD = 0.35, 0.1
 FEWEST_WITH_STEPS = 30
 
 
@@ -38,12 +41,20 @@ class Mixture(msgspec.Struct, frozen=True):
         speed = walks.speed_mps - self.night_shift_mps * walks.at_night
         means, sds = np.array(self.means).T[:, :, None], np.array(self.sds).T[:, :, None]
         z = _standardised(speed, ratio, means, sds, self.ratio_slope or 0.0)
-        return _posterior(np.array(self.shares)[:, None], z, sds, np.isfinite(ratio))[0]
+        return _posterior(np.array(self.shares)[:, None], z, sds, np.isfinite(ratio), _stray_density(walks))[
+            0
+        ]
 
 
 def log_ratio(walks: Walks) -> Floats:
     product = walks.values[:, 1] * walks.values[:, 2]
-    return np.log(np.where(product > 0, product, np.nan))
+    return np.asarray(np.log(np.where(product > 0, product, np.nan)))
+
+
+def _stray_density(walks: Walks) -> Floats:
+    """Walks that are no resident's: mismeasured, at any speed up to 2 m/s, or a visitor's, who is brisk."""
+    brisk = np.exp(-(((walks.speed_mps - VISITOR_MPS) / VISITOR_SD_MPS) ** 2) / 2) / VISITOR_SD_MPS
+    return np.asarray(STRAY_SHARE / 2 + VISITOR_SHARE * brisk / np.sqrt(2 * np.pi))
 
 
 def _standardised(speed: Floats, ratio: Floats, means: Floats, sds: Floats, slope: float) -> Floats:
@@ -52,11 +63,13 @@ def _standardised(speed: Floats, ratio: Floats, means: Floats, sds: Floats, slop
     return np.stack((faster, longer)) / sds
 
 
-def _posterior(shares: Floats, z: Floats, sds: Floats, has_ratio: Any) -> tuple[Floats, Floats]:
+def _posterior(
+    shares: Floats, z: Floats, sds: Floats, has_ratio: Any, stray: Floats
+) -> tuple[Floats, Floats]:
     """Each component's probability for each walk, and each walk's density."""
     widths = np.sqrt(2 * np.pi) * sds
     joint = shares * np.exp(-(z[0] ** 2 + z[1] ** 2) / 2) / (widths[0] * np.where(has_ratio, widths[1], 1))
-    density = joint.sum(axis=0) + STRAY_DENSITY
+    density = joint.sum(axis=0) + stray * np.where(has_ratio, 1.5, 1)
     return joint / density, density
 
 
@@ -67,6 +80,7 @@ class _Fit:
     speed: Floats
     ratio: Floats
     at_night: Floats
+    stray: Floats
     week: Ints  # 0, 1, 2, ... in order
     components: int
 
@@ -90,6 +104,27 @@ class _Fit:
             mine = mine if mine.shape[1] >= 10 * self.components else values
             parts = np.array_split(mine[:, np.argsort(mine[feature])], self.components, axis=1)
             means[:, :, week] = np.stack([np.median(part, axis=1) for part in parts], axis=1)
+        return self._from_means(means)
+
+    def crossed(self, x: Floats) -> Floats | None:
+        """Another start, if the means suggest that one resident fell past another. No climb gets there."""
+        means, best_gain, best = self.unpack(x)[0], 0.0, None
+        for week, order in itertools.product(
+            range(1, self.weeks), itertools.permutations(range(self.components))
+        ):
+            before, after = means[..., max(week - 2, 0)], means[..., min(week + 1, self.weeks - 1)]
+            gain = _student(after[:, order] - before, 0.03)[0] - _student(after - before, 0.03)[0]
+            gain *= np.abs(means[..., week] - means[..., week - 1]).sum()
+            if gain > best_gain:
+                best_gain, best = gain, np.concatenate((means[..., :week], means[:, order, week:]), axis=2)
+        return None if best is None else self._from_means(best)
+
+    def climb(self, x: Floats) -> Any:
+        from scipy.optimize import minimize
+
+        return minimize(self.cost, x, jac=True, method="L-BFGS-B", options={"maxiter": 200, "ftol": 1e-7})
+
+    def _from_means(self, means: Floats) -> Floats:
         return np.concatenate((means.ravel() / 0.01, np.zeros(self.components * (self.weeks + 3) + 2)))
 
     def _usual_ratio(self) -> float:
@@ -100,7 +135,7 @@ class _Fit:
         sds, shares = USUAL_SD[:, None, None] * np.exp(log_sds), _softmax(logits[:, None] + swings)
         has_ratio = np.isfinite(self.ratio)
         z = _standardised(self.speed - night * self.at_night, self.ratio, means[..., self.week], sds, slope)
-        p, density = _posterior(shares[:, self.week], z, sds, has_ratio)
+        p, density = _posterior(shares[:, self.week], z, sds, has_ratio, self.stray)
 
         starts = np.searchsorted(self.week, np.arange(self.weeks))
         pull = p * z / sds
@@ -114,9 +149,8 @@ class _Fit:
         by_means[..., 1:] += by_change
         by_means[..., :-1] -= by_change
         swing_prior, by_swing = _student(swings, 0.1)
-        # Residents walk about equally often, and vary about equally.
         unlike = log_sds - log_sds.mean(axis=1, keepdims=True)
-        normal = ((logits, 0.35), (log_sds, 0.5), (unlike, 0.08), (night, 0.1), (slope, 1.0))
+        normal = ((logits, SHARE_SD), (log_sds, 0.5), (unlike, UNLIKE_SD), (night, 0.1), (slope, 1.0))
         normal_prior = -sum(np.sum(np.square(value / sd)) for value, sd in normal) / 2
         by_logit, by_size, by_unlike, by_night, by_slope = (-value / sd**2 for value, sd in normal)
         gradient = (
@@ -145,17 +179,18 @@ def _student(values: Floats, scale: Any) -> tuple[float, Floats]:
 
 def fit_weeks(walks: Walks, week: Ints, components: int) -> dict[int, Mixture]:
     """The most probable mixture for each week; spreads and usual shares are common to all the weeks."""
-    from scipy.optimize import minimize
-
     weeks, number = np.unique(week, return_inverse=True)
     ratio = log_ratio(walks)
     has_steps = np.isfinite(ratio).sum() >= max(FEWEST_WITH_STEPS, len(walks) / 4)
     ratio = ratio if has_steps else np.full(len(walks), np.nan)
-    fit = _Fit(walks.speed_mps, ratio, walks.at_night.astype(float), number, components)
+    fit = _Fit(
+        walks.speed_mps, ratio, walks.at_night.astype(float), _stray_density(walks), number, components
+    )
     starts = [fit.start(feature) for feature in range(1 + has_steps)]
-    options = {"maxiter": 200, "ftol": 1e-7}
-    results = [minimize(fit.cost, x, jac=True, method="L-BFGS-B", options=options) for x in starts]
-    means, swings, logits, log_sds, night, slope = fit.unpack(min(results, key=lambda each: each.fun).x)
+    best = min(map(fit.climb, starts), key=lambda each: each.fun)
+    if (crossed := fit.crossed(best.x)) is not None:
+        best = min(best, fit.climb(crossed), key=lambda each: each.fun)
+    means, swings, logits, log_sds, night, slope = fit.unpack(best.x)
     shares, sds = _softmax(logits[:, None] + swings), (USUAL_SD * np.exp(log_sds[..., 0].T)).tolist()
     ratio_slope = float(slope) if has_steps else None
     return {

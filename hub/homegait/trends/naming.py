@@ -8,14 +8,17 @@ import msgspec
 import numpy as np
 
 from homegait.trends.mixture import USUAL_SD, Mixture
-from homegait.trends.walks import Floats
 
 SMALLEST_GAP_MPS = 0.15
+LENIENCE = (
+    0.85  # for residents who were told apart last week, so that a couple near the limit does not flicker
+)
 SMALLEST_DISTANCE_WITH_STEPS = 2.0  # in standard deviations
 CLINIC_SD_MPS = 0.1  # how a person's speed at home scatters around what the clinic would suggest
 # Log odds by which the best naming must beat the next: to be taken, and to overrule the weeks before.
 ENOUGH, DECISIVE = 1.5, 3.0
-USUAL_CHANGE, LARGE_CHANGE_MPS, DOUBTFUL_DAYS = 0.03, 0.07, 21
+USUAL_CHANGE, RARE_CHANGE = 0.035, 0.25  # standard deviations, of speed and of log ratio
+LARGE_CHANGE_MPS, DOUBTFUL_DAYS = 0.07, 21
 
 TOO_FEW = "too few walks"
 TOO_ALIKE = "the residents walk too much alike"
@@ -43,13 +46,13 @@ def speed_gap_mps(mixture: Mixture) -> float:
     return float(np.diff(np.sort(np.array(mixture.means)[:, 0])).min())
 
 
-def are_distinct(mixture: Mixture) -> bool:
+def are_distinct(mixture: Mixture, lenience: float) -> bool:
     sds = np.mean(mixture.sds, axis=0)
     for one, other in itertools.combinations(np.array(mixture.means), 2):
         faster, longer = one - other
         distance = np.hypot(faster / sds[0], (longer - (mixture.ratio_slope or 0) * faster) / sds[1])
-        by_steps = mixture.ratio_slope is not None and distance >= SMALLEST_DISTANCE_WITH_STEPS
-        if abs(faster) < SMALLEST_GAP_MPS and not by_steps:
+        by_steps = mixture.ratio_slope is not None and distance >= SMALLEST_DISTANCE_WITH_STEPS * lenience
+        if abs(faster) < SMALLEST_GAP_MPS * lenience and not by_steps:
             return False
     return True
 
@@ -58,7 +61,7 @@ def name_week(
     mixture: Mixture, week: int, residents: Sequence[str], memory: Memory | None, anchors: Sequence[Anchor]
 ) -> tuple[Mixture, Memory] | str:
     """The mixture in the order of `residents` with the memory for next week, or the reason for none."""
-    if not are_distinct(mixture):
+    if not are_distinct(mixture, LENIENCE if memory and memory.week == week - 7 else 1):
         return TOO_ALIKE
     namings = [mixture.reordered(order) for order in itertools.permutations(range(len(residents)))]
     if memory is None:
@@ -76,7 +79,9 @@ def name_week(
         return anchored, Memory(week, anchored.means)
     if not is_clear:
         return AMBIGUOUS
-    return named, Memory(week, (memory.usual + np.clip(changes / 2, -USUAL_CHANGE, USUAL_CHANGE)).tolist())
+    # A large change is taken whole: a memory that crept towards it would pass through the other resident's.
+    taken = np.where(np.abs(changes) > 2 * LARGE_CHANGE_MPS, changes, changes / 2)
+    return named, Memory(week, (memory.usual + taken).tolist())
 
 
 def _best(namings: Sequence[Mixture], costs: Sequence[float]) -> tuple[Mixture, float]:
@@ -85,11 +90,13 @@ def _best(namings: Sequence[Mixture], costs: Sequence[float]) -> tuple[Mixture, 
 
 
 def _change_cost(naming: Mixture, memory: Memory) -> float:
-    """Concave, so that one person's large change is likelier than two people's halves of it."""
-    changes: Floats = (np.array(naming.means) - memory.usual) / USUAL_CHANGE
-    changes[:, 0] *= np.where(changes[:, 0] > 0, 1.5, 1)  # people slow down more often than they speed up
-    changes[:, 1] *= naming.ratio_slope is not None
-    return 1.5 * float(np.log1p(changes**2).sum())
+    """Change is rare, so one person's large change is likelier than two people's halves of it."""
+    changes = (np.array(naming.means) - memory.usual)[:, : 1 if naming.ratio_slope is None else 2]
+    # People slow down more often than they speed up.
+    rarity = np.where(changes[:, 0] > 0, 0.004, 0.02)
+    steady = np.exp(-((changes / USUAL_CHANGE) ** 2) / 2).prod(axis=1) / USUAL_CHANGE
+    changed = rarity / RARE_CHANGE * np.exp(-(changes**2).sum(axis=1) / (2 * RARE_CHANGE**2))
+    return -float(np.log(steady + changed + 1e-300).sum())
 
 
 def _anchor_cost(naming: Mixture, residents: Sequence[str], anchors: Sequence[Anchor], week: int) -> float:

@@ -46,7 +46,7 @@ def link(walks: Walks, weight: Floats, settled: Offsets, open_day: int) -> Offse
     days, index = np.unique(walks.day, return_inverse=True)
     for measure in {measure for _, measure in wanted}:
         values = walks.values[:, MEASURED.index(measure)]
-        cells = {}  # each placement's weights and weighted sums by day
+        cells: dict[str, Floats] = {}  # each placement's weights and weighted sums by day
         for placement in np.unique(walks.placement[np.isfinite(values)]).tolist():
             mine = np.isfinite(values) & (walks.placement == placement)
             parts = (weight[mine], weight[mine] * values[mine])

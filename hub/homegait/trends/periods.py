@@ -19,9 +19,11 @@ _ADD_PERIOD = text("""
     ON CONFLICT (home, kind, resident, first_day, last_day) DO UPDATE SET note = excluded.note RETURNING id
 """)
 _ADD_LABEL = text("""
-    INSERT INTO labels (home, resident, started_at, ended_at) VALUES (:home, :resident, :started_at, :ended_at)
+    INSERT INTO labels (home, resident, started_at, ended_at)
+    VALUES (:home, :resident, :started_at, :ended_at)
     ON CONFLICT (home, started_at, ended_at) DO UPDATE SET resident = excluded.resident
-    RETURNING id, (SELECT count(*) FROM walks WHERE home = :home AND started_at <= :ended_at AND ended_at >= :started_at)
+    RETURNING id,
+        (SELECT count(*) FROM walks WHERE home = :home AND started_at <= :ended_at AND ended_at >= :started_at)
 """)
 _LIST = text("""
     SELECT id, kind, resident, CAST(first_day AS text) AS first,
@@ -86,7 +88,7 @@ async def add_label(
     return number, walks
 
 
-async def list_periods(connection: AsyncConnection, home: str) -> Sequence[Row[Any]]:
+async def list_periods(connection: AsyncConnection, home: str) -> Sequence[Row[*tuple[Any, ...]]]:
     """Periods and labels, which share their numbers."""
     await home_zone(connection, home)
     return (await connection.execute(_LIST, {"home": home})).all()

@@ -14,7 +14,7 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 
 from homegait.trends import saving
 from homegait.trends.alerts import replace_alerts, stored_alerts
-from homegait.trends.assignment import CONTEXT_DAYS, Separations, epoch_start, separate
+from homegait.trends.assignment import DAYS_AFTER, DAYS_BEFORE, Separations, epoch_start, separate
 from homegait.trends.compute import Observed, Past, Trends, compute, tally
 from homegait.trends.detector import window_start
 from homegait.trends.levels import SPREAD_DAYS
@@ -27,9 +27,9 @@ GRACE = timedelta(minutes=10)  # after midnight, for the day's last batches
 
 _TAKE_MARKS = text("""
     WITH taken AS (DELETE FROM stale_trends WHERE home = :home RETURNING since)
-    SELECT timezone, open_day, (SELECT CAST(min(since) AT TIME ZONE timezone AS date) FROM taken) AS stale_day,
-        CAST((coalesce(CAST(:now AS timestamptz), now()) - CAST(:grace AS interval)) AT TIME ZONE timezone AS date)
-            AS today
+    SELECT timezone, open_day,
+        CAST((SELECT min(since) FROM taken) AT TIME ZONE timezone AS date) AS stale_day,
+        CAST((coalesce(:now, now()) - CAST(:grace AS interval)) AT TIME ZONE timezone AS date) AS today
     FROM homes LEFT JOIN trend_progress USING (home) WHERE home = :home
 """)
 _PUT_PROGRESS = text("""
@@ -40,7 +40,7 @@ _PUT_PROGRESS = text("""
 
 
 async def refresh_locked(connection: AsyncConnection, home: str, now: datetime | None) -> None:
-    """The caller holds the home's lock. Whatever is committed from here on leaves a mark for the next time."""
+    """The caller holds the home's lock. Whatever is committed from here on leaves a mark for next time."""
     marks = (await connection.execute(_TAKE_MARKS, {"home": home, "now": now, "grace": GRACE})).first()
     if marks is None:
         return
@@ -78,7 +78,7 @@ async def _close(
 ) -> None:
     start = _first_affected(stale_day, occupancy, offsets)
     bridged_from = max(await reader.last_walked(start) or start, start - LONGEST_BRIDGE_DAYS) - BRIDGE_DAYS
-    context_days = max(SPREAD_DAYS, LOOK_BACK_DAYS, CONTEXT_DAYS * occupancy.is_shared)
+    context_days = max(SPREAD_DAYS, LOOK_BACK_DAYS, DAYS_BEFORE * occupancy.is_shared)
     since = monday(min(start - context_days, bridged_from))
     observed = await _observe(reader, occupancy, since, today)
 
@@ -114,9 +114,9 @@ async def _close(
 
 
 def _first_affected(stale_day: int, occupancy: Occupancy, offsets: Mapping[str, Offsets]) -> int:
-    """Walks reach back into the mixtures that take them as context, and the offsets that are learnt on them."""
+    """Walks reach back into the mixtures and the offsets that are learnt from them."""
     align = epoch_start if occupancy.is_shared else monday
-    start: int = align(stale_day - CONTEXT_DAYS * occupancy.is_shared)
+    start: int = align(stale_day - DAYS_AFTER * occupancy.is_shared)
     for offset in sorted(
         (offset for own in offsets.values() for offset in own.values()), key=lambda each: -each.first_day
     ):

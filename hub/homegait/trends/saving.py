@@ -26,7 +26,7 @@ _DAY_COLUMNS = {
 async def replace_rows(
     connection: AsyncConnection, table: str, home: str, since: int, rows: Iterable[Row]
 ) -> None:
-    """Put `rows` in the place of the home's rows from that day on. Earlier ones among them are passed over."""
+    """Put `rows` in the place of the home's rows from that day on. Earlier ones are passed over."""
     column, day = _DAY_COLUMNS[table], as_date(since)
     delete = text(f"DELETE FROM {table} WHERE home = :home AND {column} >= :day")
     await connection.execute(delete, {"home": home, "day": day})

@@ -10,7 +10,7 @@ LOOK_BACK_DAYS = 28
 WATCHED_DAY_H, OFFLINE_DAY_H = 18, 1
 FEWEST_USUAL_DAYS = 3
 MISSED_WALKS = 8  # a Poisson count with this mean is zero one time in 3,000
-UNASSIGNED_DAYS = 7
+UNASSIGNED_DAYS = 10
 
 
 def find_silences(
