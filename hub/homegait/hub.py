@@ -31,14 +31,20 @@ async def is_served(engine: AsyncEngine, broker: Broker) -> bool:
 
 class Hub:
     def __init__(
-        self, engine: AsyncEngine, broker: Broker, is_shared: bool = False, home: str | None = None
+        self,
+        engine: AsyncEngine,
+        broker: Broker,
+        is_shared: bool = False,
+        home: str | None = None,
+        topic_prefix: str = "",
     ) -> None:
         """With `home`, it stores and estimates that home's frames and does nothing else."""
         self._engine = engine
         self._home = home
         self.workers = Workers(engine, home)
         self.ingest = Ingest(engine, on_stored=self.workers.wake)
-        self.link = Link(broker, subscription(broker, is_shared, home), self.ingest.accept)
+        topics = subscription(broker, is_shared, home, topic_prefix)
+        self.link = Link(broker, topics, self.ingest.accept, topic_prefix)
 
     def tasks(self) -> dict[str, Coroutine[Any, Any, None]]:
         tasks = {

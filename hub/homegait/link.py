@@ -17,9 +17,9 @@ log = logging.getLogger(__name__)
 LONGEST_RECONNECT_S = 5.0
 
 
-def subscription(broker: Broker, is_shared: bool, home: str | None = None) -> str:
+def subscription(broker: Broker, is_shared: bool, home: str | None = None, prefix: str = "") -> str:
     # Every version, so that one which this hub does not speak is counted.
-    topics = f"homegait/+/{home or '+'}/up/#"
+    topics = f"{prefix}homegait/+/{home or '+'}/up/#"
     if not is_shared:
         return topics
     # Mosquitto lets any login join a group whose name it knows, and take that share of the messages.
@@ -28,7 +28,9 @@ def subscription(broker: Broker, is_shared: bool, home: str | None = None) -> st
 
 
 class Link:
-    def __init__(self, broker: Broker, topics: str, accept: Callable[[str, bytes], None]) -> None:
+    def __init__(
+        self, broker: Broker, topics: str, accept: Callable[[str, bytes], None], prefix: str = ""
+    ) -> None:
         class Direct(asyncio.Queue[aiomqtt.Message]):
             """Hands each message straight on: aiomqtt's iterator costs more than storing it does."""
 
@@ -37,6 +39,7 @@ class Link:
 
         self._broker = broker
         self._topics = topics
+        self._prefix = prefix
         self._queue_type = Direct
         self._client: aiomqtt.Client | None = None
         self.subscribed = asyncio.Event()
@@ -45,7 +48,7 @@ class Link:
     async def publish(self, topic: str, payload: bytes, qos: int = 0) -> None:
         if self._client is None:
             raise aiomqtt.MqttError("not connected")
-        await self._client.publish(topic, payload, qos)
+        await self._client.publish(self._prefix + topic, payload, qos)
 
     async def run(self) -> None:
         backoff = Backoff(longest_s=LONGEST_RECONNECT_S)

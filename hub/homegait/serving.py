@@ -39,6 +39,7 @@ class ServeOptions:
     http_port: int | None = None
     metrics_port: int | None = None
     keep_raw_days: int | None = None
+    topic_prefix: str = ""  # begins the first level of every topic, to keep a benchmark apart from a study
 
 
 @dataclass(frozen=True, slots=True)
@@ -114,7 +115,7 @@ async def serving(installation: Installation, options: ServeOptions) -> AsyncIte
             embedded["embedded database"] = postgres.ensure_running
         engine = await stack.enter_async_context(open_database(database_url, connection_name(broker)))
 
-        hub = Hub(engine, broker, is_shared=installation.broker_url is not None)
+        hub = Hub(engine, broker, installation.broker_url is not None, topic_prefix=options.topic_prefix)
         app = create_app(engine, lambda: _health(engine, hub))
         http = _HttpServer(
             uvicorn.Config(app, log_config=None, access_log=False, lifespan="off", server_header=False)
