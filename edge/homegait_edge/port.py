@@ -19,7 +19,7 @@ __all__ = ["DeviceLost", "listen", "open_port"]
 
 CLOSE_TIMEOUT_S = 2.0
 # Waking costs more than a frame does, so frames that bear their own time are read several at once.
-REST_S = 0.08  # shorter than a laser's scan, which is therefore never delayed
+REST_S = 0.083  # shorter than a laser's scan, and no multiple of a frame's period
 FULL_READ_BYTES = 1024  # the most that the transport reads; more may be waiting
 _OPEN_FAILURES = {
     errno.ENOENT: (UNPLUGGED, "no such port; plug the device in, or find it with `homegait-edge scan`"),

@@ -172,6 +172,16 @@ def test_damage_anywhere_costs_only_what_it_touches(place, length, seed):
         assert len(sent) >= (at // 4096 - 6 if length == "cut" else 37)
 
 
+def test_a_ruined_header_costs_nothing(tmp_path):
+    with closing(open_ledger(tmp_path)) as ledger:
+        ledger.add(entries(range(40)))
+    with (tmp_path / FILE_NAME).open("r+b") as file:
+        file.write(b"\xff" * 4096)
+    with closing(open_ledger(tmp_path)) as ledger:
+        assert ledger.last_of("hall") == (STREAM, 39)
+        assert drain(ledger) == [batch(seq) for seq in range(40)]
+
+
 def test_a_spool_wiped_under_the_agent_is_written_again(tmp_path):
     with closing(open_ledger(tmp_path / "spool")) as ledger:
         ledger.add(entries(range(10)))

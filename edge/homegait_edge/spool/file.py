@@ -16,6 +16,7 @@ FORMAT = 1
 LAST_POSSIBLE_FORMAT = 63  # a higher number is damage
 PAGE_BYTES = 4096
 
+_LAYOUT = f"PRAGMA page_size = {PAGE_BYTES}; PRAGMA auto_vacuum = FULL;"
 _SCHEMA = f"""
 BEGIN;
 CREATE TABLE batches (
@@ -100,6 +101,9 @@ class SpoolFile:
         self._path = folder / FILE_NAME
         if not self._path.exists():
             self._path.touch(mode=0o600)
+        with self._path.open("rb") as file:
+            if file.read(19)[18:] > b"\x02":  # SQLite would take the file for read-only, not for damaged
+                raise Damaged("the header's write version is unreadable")
         self._inode = self._path.stat().st_ino
         self.connection = _connect(self._path)
         try:
@@ -114,7 +118,7 @@ class SpoolFile:
         if FORMAT < version <= LAST_POSSIBLE_FORMAT:
             raise UserError(f"{self._path} was written by a newer agent (format {version}); upgrade this one")
         if version == 0:
-            self.connection.executescript(f"PRAGMA page_size = {PAGE_BYTES}; PRAGMA auto_vacuum = FULL")
+            self.connection.executescript(_LAYOUT)
         self.connection.executescript(
             "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA cell_size_check = ON;"
             "PRAGMA wal_autocheckpoint = 256; PRAGMA journal_size_limit = 2000000; PRAGMA cache_size = -500"
@@ -217,9 +221,8 @@ class SpoolFile:
         damaged = self._path.with_name(DAMAGED_NAME)
         if not damaged.exists():
             return None
+        _renew_first_page(damaged)
         with closing(_connect(damaged)) as source:
-            with suppress(*READ_ERRORS):
-                source.execute("PRAGMA writable_schema = ON")  # also reads a file that was cut short
             streams = self.salvage(source)
         _remove(damaged)
         return streams
@@ -227,6 +230,16 @@ class SpoolFile:
 
 # SQLite's messages about a damaged schema quote it, and so need not be UTF-8.
 READ_ERRORS = (sqlite3.Error, Damaged, UnicodeDecodeError)
+
+
+def _renew_first_page(path: Path) -> None:
+    """It holds only the header and the schema, which all spools share, and nothing can be read without it."""
+    with closing(sqlite3.connect(":memory:")) as model:
+        model.executescript(_LAYOUT + _SCHEMA)
+        page = bytearray(model.serialize()[:PAGE_BYTES])
+    page[28:32] = bytes(4)  # with no page count here, SQLite goes by the file's size
+    with path.open("r+b") as file:
+        file.write(page)
 
 
 def _remove(path: Path) -> None:

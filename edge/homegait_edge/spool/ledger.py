@@ -17,7 +17,7 @@ import msgspec
 from homegait_edge import wire
 from homegait_edge.clock import NEVER_US, SECOND_US, Clock
 from homegait_edge.errors import UserError
-from homegait_edge.spool.file import READ_ERRORS, Entry, Progress, SpoolFile, is_damage, set_aside
+from homegait_edge.spool.file import READ_ERRORS, Damaged, Entry, Progress, SpoolFile, is_damage, set_aside
 
 WINDOW_BATCHES = 128
 WINDOW_BYTES = 256 * 1024  # what a slow uplink carries in a few seconds
@@ -127,6 +127,8 @@ class Ledger:
     def _fill_from_disk(self) -> None:
         if self._file:
             self._hand_out(self._file.entries_after(self._handed_row))
+            if not self._window and self._file.count > len(self._removable):
+                raise Damaged("a batch cannot be found")
 
     def _hand_out(self, entries: Iterable[Entry]) -> None:
         size_bytes = sum(len(message) for _, message in self._window.values())
