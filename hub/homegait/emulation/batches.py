@@ -3,7 +3,8 @@
 from collections import deque
 from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime, timedelta
-from itertools import chain
+from io import BytesIO
+from itertools import chain, islice
 
 from homegait.emulation import Emulator, make_emulator
 from homegait.readings import Readings
@@ -16,6 +17,7 @@ from homegait_edge.receiver import DeviceLost, Receiver
 from homegait_edge.stream import Origin, Stream
 
 START_UP_US = 3 * SECOND_US  # the port opens this long before a reading, for the driver's start-up commands
+FRAMES_A_CROSSING = 50
 LATEST_US = 2**52  # keeps times and their offset within the wire format
 
 
@@ -56,7 +58,7 @@ class _Bench:
     def play(self, time_us: int, data: bytes) -> None:
         self._run_until(time_us)
         if self._receiver and self._emulator.is_reporting:
-            self._receiver.receive(self._cable.to_agent(data), self._clock.now_us)
+            self._receiver.receive(data, self._clock.now_us)
             self._converse(self._receiver)
 
     def _run_until(self, time_us: int) -> None:
@@ -87,6 +89,14 @@ class _Bench:
                 receiver.receive(self._cable.to_agent(answer), self._clock.now_us)
 
 
+def _carried(emitted: Iterator[tuple[float, bytes]], cable: Cable) -> Iterator[tuple[float, bytes]]:
+    """Frames cross the cable many at once, since each crossing waits for the kernel, and keep their times."""
+    while group := list(islice(emitted, FRAMES_A_CROSSING)):
+        arrived = BytesIO(cable.to_agent(b"".join(data for _, data in group)))
+        for time_s, data in group:
+            yield time_s, arrived.read(len(data))
+
+
 def to_batches(
     chunks: Iterable[Readings],
     *,
@@ -108,8 +118,9 @@ def to_batches(
         load_device(device),
     )
     batcher = Stream(model, Origin(stream), clock, gate, lambda batch, _: ready.append(batch))
-    bench = _Bench(model, emulator, cable or Cable(), batcher, clock)
-    for time_s, data in chain.from_iterable(map(emulator.encode, chain([first], filled))):
+    cable = cable or Cable()
+    bench = _Bench(model, emulator, cable, batcher, clock)
+    for time_s, data in _carried(chain.from_iterable(map(emulator.encode, chain([first], filled))), cable):
         if not abs(time_s) * SECOND_US < LATEST_US:
             raise UserError(f"a reading's time, {time_s:g} s, is too large to replay; is it in seconds?")
         bench.play(round(time_s * SECOND_US), data)

@@ -39,14 +39,14 @@ class _TerminalCable(Cable):
 def _carry(data: bytes, source: int, target: int) -> bytes:
     arrivals = select.poll()
     arrivals.register(target, select.POLLIN)
-    received, sent = b"", 0
+    received, sent = bytearray(), 0
     while len(received) < len(data):
         if len(received) == sent:
             sent += os.write(source, data[sent : sent + PIECE_BYTES])
         if not arrivals.poll(TIMEOUT_S * 1000):
             raise TimeoutError("bytes were lost in the pseudo-terminal")
         received += os.read(target, PIECE_BYTES)
-    return received
+    return bytes(received)
 
 
 @contextmanager
