@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from homegait.estimators.laser import Settings
 from homegait.estimators.laser.background import LEAST_ECHO_MM
 from homegait.estimators.laser.course import Course, trace
 from homegait.estimators.laser.scene import Scene
+from homegait.estimators.laser.settings import Settings
 from homegait.estimators.laser.shapes import VARIANCE, X, Y
 from homegait.estimators.results import Findings, Rejection, Walk
 from homegait.plots.style import FOOT, GREY, REFUSED, WALK, label_axes, mark_findings
@@ -34,7 +34,6 @@ def draw(figure: Figure, readings: Samples, settings: Settings, findings: Findin
     if is_detailed:
         _draw_footfalls(plan, findings)
         mark_findings(progress, findings, origin_s)
-    progress.set_xlim(0, max(float(readings.time_s[-1]) - origin_s, 1.0))
     progress.margins(y=0.1)
     label_axes(plan, "x (m)", "y (m)", "From above")
     label_axes(progress, "Time (s)", "Distance along the track (m)", "Progress")

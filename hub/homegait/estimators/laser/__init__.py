@@ -3,8 +3,9 @@
 from homegait.estimators.contract import Estimators, Method
 from homegait.estimators.laser import default, published
 from homegait.estimators.laser.settings import Settings
+from homegait.readings import Samples
 
-ESTIMATORS = Estimators(
+ESTIMATORS: Estimators[Samples, Settings] = Estimators(
     Settings,
     {"default": Method(1, default.advance), "published": Method(1, published.advance)},
 )

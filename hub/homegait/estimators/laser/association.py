@@ -11,6 +11,7 @@ from homegait.estimators.laser.shapes import LAG, LEG_RADIUS_M, VARIANCE, WIDEST
 from homegait.readings import FloatArray
 
 SLACK_M = 0.035  # legs stray this far from the model between scans
+WILD_SDS = 2.0  # a swinging ankle misses by more than a normal distribution allows (Huber's loss)
 LEG_ODDS = 4.0  # log odds of a leg being seen, against a stray shape in a square metre
 BODY_ODDS = 7.0  # more, so that a broad body outweighs the two hands beside it
 WIDTH_SD_M = 0.04
@@ -82,7 +83,10 @@ def _miss_m(state: FloatArray, shape: FloatArray, side: float) -> tuple[float, f
 @compiled
 def _log_odds(miss_x_m: float, miss_y_m: float, variance: float, width_m: float, side: float) -> float:
     wrong_width_m = max(width_m - WIDEST_LEG_M if side else WIDEST_LEG_M - width_m, 0.0)
-    surprise = (miss_x_m**2 + miss_y_m**2) / variance + (wrong_width_m / WIDTH_SD_M) ** 2
+    surprise = (miss_x_m**2 + miss_y_m**2) / variance
+    if surprise > WILD_SDS**2:
+        surprise = WILD_SDS * (2 * math.sqrt(surprise) - WILD_SDS)
+    surprise += (wrong_width_m / WIDTH_SD_M) ** 2
     odds = LEG_ODDS * min(0.3 + 0.35 * width_m / LEG_RADIUS_M, 1.0)  # thin things are seldom legs
     if not side:
         odds += BODY_ODDS * min(max(width_m / WIDEST_LEG_M - 1, 0.0) * 3, 1.0)

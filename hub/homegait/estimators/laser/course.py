@@ -30,7 +30,8 @@ class Course:
     others_moving: FloatArray
 
     def at(self, time_s: FloatArray, values: NDArray[Any]) -> NDArray[Any]:
-        return np.interp(time_s, self.time_s, values)
+        between: NDArray[Any] = np.interp(time_s, self.time_s, values)
+        return between
 
     @property
     def sighted(self) -> NDArray[np.bool_]:

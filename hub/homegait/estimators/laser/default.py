@@ -8,7 +8,8 @@ from homegait.estimators.laser.scene import Scene
 from homegait.estimators.laser.sectors import faults
 from homegait.estimators.laser.settings import Settings
 from homegait.estimators.laser.verdict import judge
-from homegait.estimators.results import Calibration, Findings, Rejection, Walk
+from homegait.estimators.results import Calibration
+from homegait.estimators.verdicts import findings_of
 from homegait.readings import Samples
 
 
@@ -21,9 +22,5 @@ def advance(
 ) -> Outcome:
     scene = Scene(memory, settings)
     judged = [judge(course, settings) for log in scene.watch(readings, until_s) if (course := trace(log))]
-    findings = Findings(
-        tuple(one for one in judged if isinstance(one, Walk)),
-        tuple(one for one in judged if isinstance(one, Rejection)),
-        faults(scene.sectors, scene.last_s if math.isinf(until_s) else until_s),
-    )
+    findings = findings_of(judged, faults(scene.sectors, scene.last_s if math.isinf(until_s) else until_s))
     return Outcome(findings, {} if math.isinf(until_s) else scene.memory())

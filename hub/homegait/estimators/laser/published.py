@@ -6,11 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from homegait.estimators.contract import Memory, Outcome
+from homegait.estimators.laser.background import LEAST_ECHO_MM
 from homegait.estimators.laser.settings import Settings
-from homegait.estimators.results import Calibration, Findings, Rejection, Walk
+from homegait.estimators.results import Calibration, Rejection, Walk
+from homegait.estimators.verdicts import findings_of
 from homegait.readings import FloatArray, Samples
 
-LEAST_ECHO_MM = 20
 CALIBRATION_S = 10.0  # the paper's 100 scans
 BAND_SDS = 4.0
 LEAST_BAND_MM = 100.0
@@ -36,11 +37,7 @@ def advance(
         means = np.concatenate([means, _foreground_means(measured, memory["moments"], settings)])
     passes, means = _closed_passes(means, until_s)
     judged = [_judge(one, settings) for one in passes if one[-1, 0] - one[0, 0] > REST_WINDOW_S]
-    findings = Findings(
-        tuple(one for one in judged if isinstance(one, Walk)),
-        tuple(one for one in judged if isinstance(one, Rejection)),
-    )
-    return Outcome(findings, {} if math.isinf(until_s) else {**memory, "means": means})
+    return Outcome(findings_of(judged, ()), {} if math.isinf(until_s) else {**memory, "means": means})
 
 
 def _calibrated(memory: Memory, readings: Samples) -> Memory:

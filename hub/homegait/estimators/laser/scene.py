@@ -36,7 +36,8 @@ class Scene:
         )
         self.sectors = memory["sectors"].copy() if memory else new_sectors()
         self.log: FloatArray = memory["log"] if memory else np.empty((0, LOG_COLUMNS))
-        self.first_s, self.last_s, self.period_s = memory["clock"].tolist() if memory else (0.0, 0.0, 0.0)
+        clock: list[float] = memory["clock"].tolist() if memory else [0.0, 0.0, 0.0]
+        self.first_s, self.last_s, self.period_s = clock
 
     def memory(self) -> Memory:
         clock = np.array([self.first_s, self.last_s, self.period_s])

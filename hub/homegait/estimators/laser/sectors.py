@@ -37,8 +37,9 @@ def inspect(
     for scan in range(len(time_s)):
         if time_s[scan] % 1 >= intervals_s[scan]:
             continue
-        for sector in sectors:
-            sector[BEAMS] = sector[NEAR] = sector[FAR] = sector[SILENT] = 0.0
+        for place in range(SECTORS):
+            for count in range(OPEN):
+                sectors[place, count] = 0.0
         echoes = 0
         for beam in range(len(angles)):
             place = math.floor((angles[beam] + math.pi) * (SECTORS / (2 * math.pi))) % SECTORS
@@ -50,7 +51,7 @@ def inspect(
             sectors[place, NEAR] += ranges_mm[scan, beam] < NEAR_MM
             sectors[place, FAR] += ranges_mm[scan, beam] > FAR_MM
         for place in range(SECTORS):
-            sector, is_ahead = sectors[place], place in (SECTORS // 2 - 1, SECTORS // 2)
+            sector, is_ahead = sectors[place], SECTORS // 2 - 1 <= place <= SECTORS // 2
             condition = WELL
             if sector[NEAR] > 0.8 * sector[BEAMS] and (is_ahead or sector[OPEN] >= KNOWN_AFTER):
                 condition = BLOCKED

@@ -23,6 +23,7 @@ WIDEST_BODY_M = 0.65
 JUMP_M, JUMP_PER_M = 0.07, 0.01  # between neighbouring beams, from one thing to another
 NOTCH_M = 0.015  # between two legs that touch
 CENTRE_SD_M = 0.015
+KNOCKED_ANGLE = math.radians(120)  # if so much of the view is new, the scanner moved and not the room
 FAR_M = 1000.0
 
 
@@ -40,7 +41,10 @@ def find_shapes(
     beams = np.empty(len(angles), np.int64)
     ranges_m = np.empty(len(angles))
     for scan in range(len(ranges_mm)):
-        beam = counts[scan] = 0
+        counts[scan] = 0
+        beam = int(counts[scan])  # not the literal 0, for which Numba would compile the callee twice
+        if _changed_angle(foreground[scan], angles) > KNOCKED_ANGLE:
+            continue
         while beam < len(angles) and counts[scan] < MOST_SHAPES - 1:
             if not foreground[scan, beam]:
                 beam += 1
@@ -53,6 +57,14 @@ def find_shapes(
                 )
         for shape in range(counts[scan]):
             shapes[scan, shape, LAG] *= periods_s[scan]
+
+
+@compiled
+def _changed_angle(foreground: NDArray[np.bool_], angles: FloatArray) -> float:
+    changed = 0
+    for beam in range(len(foreground)):
+        changed += foreground[beam]
+    return float(abs(angles[-1] - angles[0]) * changed / len(angles))
 
 
 @compiled

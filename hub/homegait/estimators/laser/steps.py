@@ -38,6 +38,7 @@ def find_steps(course: Course, pace: Pace) -> list[Footfall]:
     times_s, lengths_m = strike_s[1:] - strike_s[:-1], place_m[1:] - place_m[:-1]
 
     seen = paired_s.searchsorted(strike_s + STRIKE_SEEN_S) > paired_s.searchsorted(strike_s - STRIKE_SEEN_S)
+    seen &= (strike_s > paired_s[0]) & (strike_s < paired_s[-1])
     left_m = side * (course.at(strike_s, leg_m.imag) + course.at(strike_s + STANCE_MIDDLE_S, leg_m.imag)) / 2
     seen &= (side * lead_m > LEAST_LEAD_M) & (np.abs(left_m) < WIDEST_SIDEWAYS_M)
     sound = np.zeros(len(times_s), np.bool_)

@@ -1,4 +1,7 @@
-"""Follows everything that moves, scan by scan, and keeps a log of what was seen of each track."""
+"""Follows everything that moves, scan by scan, and keeps a log of what was seen of each track.
+
+Numba's cache of `follow` watches this file alone: after editing a kernel that it calls, delete `__pycache__`.
+"""
 
 import math
 from typing import NamedTuple
@@ -44,9 +47,11 @@ ROWS, CUTS, BOUTS = range(3)  # the tally: rows in use, bouts that ended, and th
 HIDDEN_S = 1.24  # how long a track outlives its last sighting
 NEW_TRACK_HIDDEN_S = 0.34
 ELBOW_ROOM_M = 0.45  # a shape this near a walker is a cane, a bag or a hem
+LEG_REACH_M = 0.3  # and this much farther, it may be the leg that the walker lacks
 SAME_PLACE_M = 0.25
 SETTLED_S, SETTLED_ODDS = 1.0, 8.0  # a new track is often a stray leg of an old one, which chooses first
 FIRST_STEP_M = 0.75
+COMPANY_M = 1.0  # of progress, before another track counts as moving
 BODY_SD_M = 0.04
 
 
@@ -80,44 +85,58 @@ def follow(
     claims = np.empty((MOST_TRACKS, 3))
     for scan in range(len(time_s) + 1):
         now_s = time_s[scan] if scan < len(time_s) else until_s
-        moving = 0
-        for track in range(MOST_TRACKS):
-            life = lives[track]
-            patience_s = min(HIDDEN_S, NEW_TRACK_HIDDEN_S + life[SEEN_S] - life[FIRST_S])
-            if life[SEEN_S] < life[PREDICTED_S]:  # hidden: a stop that began in view must not wait for it
-                patience_s = min(patience_s, stop_due_s(leashes[track]) - life[SEEN_S])
-            if life[SIGHTED] and now_s - life[SEEN_S] > patience_s:
-                life[SIGHTED] = 0
-                _end_bout(log, tally, track, now_s, leashes[track, PROGRESS])
-            if life[SIGHTED] and scan < len(time_s):
-                predict(states[track], covariances[track], now_s - life[PREDICTED_S])
-                life[PREDICTED_S] = now_s
-                moving += leashes[track, PROGRESS] > LEAST_PROGRESS_M
+        _end_lost_tracks(lives, leashes, now_s, log, tally)
         if scan == len(time_s):
             break
-
+        for track in range(MOST_TRACKS):
+            if lives[track, SIGHTED]:
+                predict(states[track], covariances[track], now_s - lives[track, PREDICTED_S])
+                lives[track, PREDICTED_S] = now_s
         seen = shapes[scan, : counts[scan]]
         _share_out(states, covariances, lives, seen, taken, claims)
         _begin_tracks(states, covariances, lives, leashes, now_s, seen, taken, claims)
         for track in range(MOST_TRACKS):
             if not lives[track, SIGHTED]:
                 continue
-            row = log[tally[ROWS]]
-            tally[ROWS] += 1
-            for column in range(LOG_COLUMNS):
-                row[column] = 0.0
-            row[OWNER], row[TIME] = track, now_s
-            row[OTHERS_MOVING] = moving - (leashes[track, PROGRESS] > LEAST_PROGRESS_M)
+            row = _next_row(log, tally, lives, leashes, track)
             if claims[track, 0] == NONE:
                 continue
+            state = states[track]
             lives[track, SIGHTED] += 1
             lives[track, SEEN_S] = now_s
-            _take_in(states[track], covariances[track], seen, claims[track], row, gain)
-            end_s, progress_m = drag(
-                leashes[track], now_s, states[track, 0, CENTRE], states[track, 1, CENTRE]
-            )
+            _take_in(state, covariances[track], seen, claims[track], row, gain)
+            end_s, progress_m = drag(leashes[track], now_s, state[0, CENTRE], state[1, CENTRE])
             if end_s != GOES_ON:
                 _end_bout(log, tally, track, end_s, progress_m)
+
+
+@compiled
+def _end_lost_tracks(
+    lives: FloatArray, leashes: FloatArray, now_s: float, log: FloatArray, tally: NDArray[np.int64]
+) -> None:
+    for track in range(MOST_TRACKS):
+        seen_s = lives[track, SEEN_S]
+        due_s = seen_s + min(HIDDEN_S, NEW_TRACK_HIDDEN_S + seen_s - lives[track, FIRST_S])
+        if seen_s < lives[track, PREDICTED_S]:  # a stop that began in view is not drawn out by hiding
+            due_s = min(due_s, stop_due_s(leashes[track]))
+        if lives[track, SIGHTED] and now_s > due_s:
+            lives[track, SIGHTED] = 0
+            _end_bout(log, tally, track, now_s, leashes[track, PROGRESS])
+
+
+@compiled
+def _next_row(
+    log: FloatArray, tally: NDArray[np.int64], lives: FloatArray, leashes: FloatArray, track: int
+) -> FloatArray:
+    row: FloatArray = log[tally[ROWS]]
+    tally[ROWS] += 1
+    for column in range(LOG_COLUMNS):
+        row[column] = 0.0
+    row[OWNER], row[TIME] = track, lives[track, PREDICTED_S]
+    for other in range(MOST_TRACKS):
+        if other != track and lives[other, SIGHTED] and leashes[other, PROGRESS] > COMPANY_M:
+            row[OTHERS_MOVING] += 1
+    return row
 
 
 @compiled
@@ -146,12 +165,12 @@ def _share_out(
         if winner == NONE:
             return
         _, one, side, other = best
-        claims[winner, 0], claims[winner, 1], claims[winner, 2] = one, other, side
+        # Of two tracks on one person, the weaker starves.
         if (
-            _nearest_claimant_m(states, claims, winner, states[winner, 0, CENTRE], states[winner, 1, CENTRE])
-            < SAME_PLACE_M
+            _nearest_claimant_m(states, claims, states[winner, 0, CENTRE], states[winner, 1, CENTRE], 0.0)
+            > SAME_PLACE_M
         ):
-            claims[winner, 0] = NONE  # two tracks on one person: the weaker starves
+            claims[winner, 0], claims[winner, 1], claims[winner, 2] = one, other, side
         taken[one] = True
         if other != NONE:
             taken[other] = True
@@ -175,7 +194,7 @@ def _begin_tracks(
         place = 0
         while place < MOST_TRACKS and lives[place, SIGHTED]:
             place += 1
-        if place == MOST_TRACKS or _nearest_claimant_m(states, claims, place, x_m, y_m) < ELBOW_ROOM_M:
+        if place == MOST_TRACKS or _nearest_claimant_m(states, claims, x_m, y_m, LEG_REACH_M) < ELBOW_ROOM_M:
             continue
         is_leg = shapes[one, WIDTH] <= WIDEST_LEG_M
         other, nearest_m = NONE, FIRST_STEP_M
@@ -192,13 +211,17 @@ def _begin_tracks(
 
 
 @compiled
-def _nearest_claimant_m(states: FloatArray, claims: FloatArray, but: int, x_m: float, y_m: float) -> float:
-    nearest_m2 = math.inf
+def _nearest_claimant_m(
+    states: FloatArray, claims: FloatArray, x_m: float, y_m: float, reach_m: float
+) -> float:
+    """The distance to the nearest track seen in this scan, less `reach_m` if it is missing a leg."""
+    nearest_m = math.inf
     for track in range(MOST_TRACKS):
-        if track != but and claims[track, 0] != NONE:
+        if claims[track, 0] != NONE:
             off_x, off_y = x_m - states[track, 0, CENTRE], y_m - states[track, 1, CENTRE]
-            nearest_m2 = min(nearest_m2, off_x**2 + off_y**2)
-    return math.sqrt(nearest_m2)
+            lacks_leg = claims[track, 1] == NONE and claims[track, 2] != 0
+            nearest_m = min(nearest_m, math.sqrt(off_x**2 + off_y**2) - reach_m * lacks_leg)
+    return nearest_m
 
 
 @compiled

@@ -8,7 +8,7 @@ import numpy as np
 from homegait.estimators.laser.bouts import LEAST_WALK_M
 from homegait.estimators.laser.course import Course
 from homegait.estimators.laser.likeness import shows_trunk, why_not_a_walker
-from homegait.estimators.laser.pace import Pace, find_pace
+from homegait.estimators.laser.pace import STEP_S, Pace, find_pace
 from homegait.estimators.laser.settings import Settings
 from homegait.estimators.laser.steps import Footfall, find_steps
 from homegait.estimators.results import Rejection, Step, Walk
@@ -23,7 +23,8 @@ OCCLUDED_S = 0.5
 SHORT_M = 2.5
 
 PLACE_SD_M = 0.012  # of either end of a stretch
-SCALE_SD = 0.004  # the scanner's range and clock, and the leg's radius
+SCALE_SD = 0.005  # the scanner's range and clock, and the leg's radius
+BODY_SCALE_SD = 0.012  # the depth of a body, or of legs that do not part, is less well known
 
 
 def judge(course: Course, settings: Settings) -> Walk | Rejection:
@@ -72,9 +73,9 @@ def _speed_by_steps(steps: list[Footfall]) -> tuple[float, float]:
 
 
 def _speed_by_path(pace: Pace) -> tuple[float, float]:
-    sampling_mps = pace.speed_sd_mps / math.sqrt(pace.steady_s / 0.55)
+    sampling_mps = pace.speed_sd_mps / math.sqrt(pace.steady_s / STEP_S)
     return pace.speed_mps, math.hypot(
-        sampling_mps, 2 * PLACE_SD_M / pace.steady_s, 3 * SCALE_SD * pace.speed_mps
+        sampling_mps, 2 * PLACE_SD_M / pace.steady_s, BODY_SCALE_SD * pace.speed_mps
     )
 
 
