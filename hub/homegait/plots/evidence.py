@@ -25,11 +25,17 @@ _drawing = threading.Lock()  # Matplotlib shares its fonts and parsers between t
 
 
 def render_evidence(
-    kind: Kind, readings: Readings | None, settings: Any, findings: Findings, image_format: str
+    kind: Kind,
+    readings: Readings | None,
+    settings: Any,
+    findings: Findings,
+    image_format: str,
+    size_inches: tuple[float, float] = SIZE_INCHES,
 ) -> bytes:
     """Blocks for some tenths of a second, so a server calls it in a thread."""
 
     def draw(figure: Figure) -> None:
+        figure.set_size_inches(size_inches)
         if readings is None or len(readings) == 0:
             figure.text(0.5, 0.5, "There are no readings to draw.", ha="center")
         else:

@@ -1,14 +1,29 @@
-"""The hub's web application."""
+"""The hub's web application: the dashboard, its read-only API, and /healthz."""
 
+import asyncio
 from collections.abc import Awaitable, Callable
 
 from fastapi import FastAPI
+from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 from sqlalchemy.ext.asyncio import AsyncEngine
+from starlette.exceptions import HTTPException
+
+from homegait.web import api, failures, guard
+from homegait.web.pages import downloads, fleet, forms, home, login, passes, resident
+
+# Ingest draws on the same pool, and must find a connection however many pages are open.
+MOST_CONNECTIONS = 4
 
 
 def create_app(engine: AsyncEngine, health: Callable[[], Awaitable[dict[str, bool]]]) -> FastAPI:
-    app = FastAPI(openapi_url=None)
+    app = FastAPI(openapi_url=None, redirect_slashes=False)
+    app.state.engine, app.state.connections = engine, asyncio.Semaphore(MOST_CONNECTIONS)
+    app.middleware("http")(guard.protect)
+    app.exception_handler(HTTPException)(failures.refused)
+    app.exception_handler(RequestValidationError)(failures.invalid)
+    for part in (login, fleet, resident, downloads, home, passes, forms, api):
+        app.include_router(part.router)
 
     @app.get("/healthz")
     async def healthz() -> JSONResponse:

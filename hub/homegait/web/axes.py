@@ -1,0 +1,95 @@
+"""Scales and paths for charts against days.
+
+Places are percentages of the plot, so the browser stretches a chart to any width while its text keeps its size.
+"""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+from typing import TypeVar
+
+from homegait.web.words import number
+
+Item = TypeVar("Item")
+Place = tuple[float, float]
+Tick = tuple[float, str]
+
+EDGE_PCT = 2  # a label nearer than this to the plot's end would stick out
+
+
+def _month_format(day: date, step_months: int, is_first: bool) -> str:
+    if step_months >= 12:
+        return "%Y"
+    return "%b %Y" if is_first or day.month == 1 else "%b"
+
+
+@dataclass(frozen=True, slots=True)
+class TimeAxis:
+    first: date
+    last: date
+
+    @property
+    def days(self) -> int:
+        return (self.last - self.first).days + 1
+
+    def at(self, day: date, later_days: float = 0.5) -> float:
+        """The middle of a day, unless told otherwise. What lies outside is put at the edge."""
+        return round(min(max(((day - self.first).days + later_days) / self.days, 0), 1) * 100, 2)
+
+    def ticks(self, most: int) -> list[Tick]:
+        days = [self.first + timedelta(number) for number in range(self.days)]
+        step = next((step for step in (1, 2, 7, 14) if self.days <= step * most), None)
+        if step:
+            chosen = [day for day in days if (day.toordinal() - 1) % step == 0]
+            ticks = [(self.at(day), f"{day.day} {day:%b}") for day in chosen]
+        else:
+            step = next(step for step in (1, 2, 3, 6, 12, 24, 60, 120) if self.days <= 30.5 * step * most)
+            chosen = [day for day in days if day.day == 1 and (12 * day.year + day.month - 1) % step == 0]
+            ticks = [
+                (self.at(day, 0), f"{day:{_month_format(day, step, day == chosen[0])}}") for day in chosen
+            ]
+        return [tick for tick in ticks if tick[0] <= 100 - EDGE_PCT]
+
+
+@dataclass(frozen=True, slots=True)
+class ValueAxis:
+    low: float
+    high: float
+    step: float
+
+    @classmethod
+    def around(cls, values: Sequence[float], least_span: float, steps: int) -> "ValueAxis":
+        """Never narrower than `least_span`, so that a steady measure looks steady."""
+        lowest, highest = min(values, default=0.0), max(values, default=0.0)
+        spare = max(least_span - (highest - lowest), 0) / 2
+        low = max(lowest - spare, 0) if lowest >= 0 else lowest - spare
+        high = max(highest + spare, low + least_span)
+        power = 10.0 ** math.floor(math.log10((high - low) / steps))
+        step = next(each * power for each in (1, 2, 5, 10) if each * power * steps >= (high - low) * 0.999)
+        return cls(math.floor(low / step + 1e-9) * step, math.ceil(high / step - 1e-9) * step, step)
+
+    def at(self, value: float) -> float:
+        return round(min(max((self.high - value) / (self.high - self.low), 0), 1) * 100, 1)
+
+    def ticks(self) -> list[Tick]:
+        decimals = max(0, -math.floor(math.log10(self.step) + 1e-9))
+        values = (self.low + at * self.step for at in range(round((self.high - self.low) / self.step) + 1))
+        return [(self.at(value), number(value, decimals)) for value in values]
+
+
+def unbroken(dated: Iterable[tuple[date, Item]], step_days: int) -> Iterator[list[tuple[date, Item]]]:
+    """Runs with nothing missing. No line is drawn across days that were not measured."""
+    run: list[tuple[date, Item]] = []
+    for entry in dated:
+        if run and (entry[0] - run[-1][0]).days > step_days:
+            yield run
+            run = []
+        run.append(entry)
+    if run:
+        yield run
+
+
+def line(places: Iterable[Place]) -> str:
+    """With round caps, a line of one place is a dot."""
+    return "M" + "L".join(f"{x:g} {y:g}" for x, y in places) + "h0"

@@ -1,0 +1,54 @@
+"""A resident's days or walks as CSV, with the columns of the research views."""
+
+import asyncio
+import csv
+import io
+from collections.abc import Iterable, Sequence
+from datetime import date
+from typing import Any, Literal
+from urllib.parse import quote
+
+from fastapi import APIRouter, Request, Response
+from sqlalchemy import text
+
+from homegait.spreadsheet import as_text
+from homegait.web.database import transaction
+from homegait.web.history import read_choice
+
+router = APIRouter()
+
+ROWS_AT_ONCE = 1000
+ORDER = {"daily": "day", "walks": "started_at"}
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, list):
+        value = " ".join(value)
+    if isinstance(value, str):
+        return as_text(value)
+    if isinstance(value, bool):
+        return str(value).lower()
+    return value.isoformat() if isinstance(value, date) else value
+
+
+def _lines(rows: Iterable[Sequence[Any]]) -> str:
+    lines = io.StringIO()
+    csv.writer(lines).writerows(map(_cell, row) for row in rows)
+    return lines.getvalue()
+
+
+@router.get("/residents/{resident}/{view}.csv")
+async def download(request: Request, resident: str, view: Literal["daily", "walks"]) -> Response:
+    async with transaction(request) as connection:
+        choice = await read_choice(connection, resident, request.query_params)
+        query = f"SELECT * FROM research.{view} WHERE resident = :resident AND day BETWEEN :first AND :last"
+        values = {"resident": resident, "first": choice.first, "last": choice.last}
+        if view == "walks" and choice.sensor:
+            query += " AND home = :home AND sensor = :sensor"
+            values["home"], values["sensor"] = choice.sensors[choice.sensor][:2]
+        result = await connection.stream(text(f"{query} ORDER BY {ORDER[view]}"), values)
+        parts = [_lines([list(result.keys())])]
+        parts += [await asyncio.to_thread(_lines, rows) async for rows in result.partitions(ROWS_AT_ONCE)]
+    name = quote(f"{resident}-{view}-{choice.first}-{choice.last}.csv")
+    headers = {"Content-Disposition": f"attachment; filename*=UTF-8''{name}"}
+    return Response("".join(parts), media_type="text/csv", headers=headers)

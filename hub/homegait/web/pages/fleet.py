@@ -1,0 +1,96 @@
+"""The fleet: who needs attention today, and why."""
+
+import asyncio
+import math
+from collections import defaultdict
+from dataclasses import dataclass
+from datetime import date
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request, Response
+from sqlalchemy.ext.asyncio import AsyncConnection
+
+from homegait.web.axes import TimeAxis, ValueAxis, line, unbroken
+from homegait.web.charts import LEAST_SPEED_SPAN_MPS
+from homegait.web.database import fetch, transaction
+from homegait.web.history import USUAL_DAYS
+from homegait.web.rendering import page
+from homegait.web.roster import FILTERS, SORTS, Entry, in_order, read_roster
+from homegait.web.series import DAY
+
+router = APIRouter()
+
+PAGE_ROWS = 50
+SPARK_STEP_DAYS = 4
+
+_SPARKS = f"""
+    SELECT resident, today, today - (today - day) / {SPARK_STEP_DAYS} * {SPARK_STEP_DAYS} AS until,
+        avg(speed_median_mps) AS speed_mps
+    FROM unnest(CAST(:residents AS text[]), CAST(:todays AS date[])) given (resident, today)
+    JOIN resident_days USING (resident) WHERE valid AND day > today - {USUAL_DAYS} AND day <= today
+    GROUP BY 1, 2, 3 ORDER BY 1, 3
+"""
+
+
+@dataclass(frozen=True, slots=True)
+class Sparkline:
+    path: str
+    end: str
+    first_mps: float
+    last_mps: float
+
+
+def _sparkline(today: date, speeds: list[tuple[date, float]]) -> Sparkline:
+    """All have the same scale, unless the speeds need a wider one, so that slopes can be compared."""
+    lowest, highest = min(speed for _, speed in speeds), max(speed for _, speed in speeds)
+    spare_mps = max(LEAST_SPEED_SPAN_MPS - (highest - lowest), 0) / 2
+    values = ValueAxis(lowest - spare_mps, highest + spare_mps, 1)
+    time = TimeAxis(today - (USUAL_DAYS - 1) * DAY, today)
+    runs = [
+        [(time.at(day), values.at(speed)) for day, speed in run] for run in unbroken(speeds, SPARK_STEP_DAYS)
+    ]
+    return Sparkline("".join(map(line, runs)), line(runs[-1][-1:]), speeds[0][1], speeds[-1][1])
+
+
+async def _sparklines(connection: AsyncConnection, entries: list[Entry]) -> dict[str, Sparkline]:
+    todays = {entry.person.resident: entry.person.today for entry in entries if entry.person}
+    speeds = defaultdict(list)
+    for resident, _, until, speed_mps in await fetch(
+        connection, _SPARKS, residents=list(todays), todays=list(todays.values())
+    ):
+        speeds[resident].append((until, speed_mps))
+    return await asyncio.to_thread(
+        lambda: {name: _sparkline(todays[name], own) for name, own in speeds.items()}
+    )
+
+
+@router.get("/")
+async def fleet(
+    request: Request,
+    q: str = "",
+    show: Annotated[str, Query(pattern=f"^({'|'.join(FILTERS)})$")] = "all",
+    sort: Annotated[str, Query(pattern=f"^-?({'|'.join(SORTS)})$")] = "attention",
+    number: Annotated[int, Query(alias="page", ge=1)] = 1,
+) -> Response:
+    async with transaction(request) as connection:
+        everyone = await read_roster(connection)
+        found = [entry for entry in everyone if entry.mentions(q)] if q else everyone
+        chosen = in_order([entry for entry in found if FILTERS[show](entry)], sort)
+        pages = max(math.ceil(len(chosen) / PAGE_ROWS), 1)
+        number = min(number, pages)
+        entries = chosen[(number - 1) * PAGE_ROWS : number * PAGE_ROWS]
+        sparklines = await _sparklines(connection, entries)
+    homes = {entry.health.home: entry.health for entry in everyone}
+    return await page(
+        request,
+        "fleet.html",
+        entries=entries,
+        sparklines=sparklines,
+        counts={name: sum(map(is_in, found)) for name, is_in in FILTERS.items()},
+        homes=len(homes),
+        online=sum(health.state == "online" for health in homes.values()),
+        residents=sum(entry.of_person("is_living_there", False) for entry in everyone),
+        chosen={"q": q, "show": show, "sort": sort},
+        number=number,
+        pages=pages,
+    )

@@ -1,0 +1,85 @@
+"""How the pages spell numbers, times and alerts."""
+
+from collections.abc import Callable
+from datetime import date, datetime
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from homegait.fleet.problems import duration
+from homegait.measures import measure
+
+NOT_MEASURED, MINUS = "\N{EN DASH}", "\N{MINUS SIGN}"
+
+NOTICES = {
+    "acknowledged": "The alert is acknowledged.",
+    "entered": "The period is entered. The trends follow in a moment.",
+    "removed": "The period is removed. The trends follow in a moment.",
+}
+NAMES = {
+    "laser": "Laser scanner",
+    "ir-array": "IR array",
+    "mat": "Pressure mat",
+    "pir-line": "PIR line",
+    "light-barriers": "Light barriers",
+    "tug": "Timed Up and Go",
+    "timed-walk": "Timed walk",
+    "fast-walk": "Fast walk",
+    "no-walks": "No walks seen",
+    "offline": "No sensor watching",
+    "not-told-apart": "Residents not told apart",
+    "no-resident": "Nobody lives here",
+    "clock-unsynced": "Clock not synchronised",
+}
+
+
+def number(value: float | None, decimals: int = 2) -> str:
+    if value is None:
+        return NOT_MEASURED
+    return f"{value:z,.{decimals}f}".replace("-", MINUS)
+
+
+def signed(value: float | None, decimals: int = 2) -> str:
+    return ("+" if value and round(value, decimals) > 0 else "") + number(value, decimals)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def day(value: date | None) -> str:
+    return f"{value.day} {value:%b %Y}" if value else NOT_MEASURED
+
+
+def local(moment: datetime | None, timezone: str, clock: str = "%H:%M") -> str:
+    if moment is None:
+        return NOT_MEASURED
+    there = moment.astimezone(ZoneInfo(timezone))
+    return f"{day(there)}, {there.strftime(clock)}"
+
+
+def ago(moment: datetime | None, now: datetime) -> str:
+    return f"{duration((now - moment).total_seconds())} ago" if moment else "never"
+
+
+def named(key: str) -> str:
+    return NAMES.get(key) or sentence(key)
+
+
+def sentence(phrase: str) -> str:
+    return phrase[:1].upper() + phrase[1:]
+
+
+def alert_title(alert: Any) -> str:
+    if alert.change_mps is None:
+        return named(alert.kind)
+    return f"{named(alert.kind)} {'decline' if alert.change_mps < 0 else 'gain'}"
+
+
+def meaning(column: str, view: str = "daily") -> str:
+    return measure(view, column).meaning
+
+
+FILTERS: dict[str, Callable[..., str]] = {
+    each.__name__: each
+    for each in (number, signed, counted, day, local, ago, duration, named, sentence, alert_title, meaning)
+}

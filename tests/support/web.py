@@ -1,0 +1,108 @@
+"""The dashboard on a loopback port, with a headless Chromium or a plain client signed in to it."""
+
+import asyncio
+import os
+import re
+import socket
+import time
+from contextlib import asynccontextmanager, nullcontext
+from dataclasses import dataclass, field
+
+import httpx
+import uvicorn
+from playwright.async_api import Page, async_playwright, expect
+
+from homegait.embedded.ports import LOOPBACK
+from homegait.web.app import create_app
+from homegait.web.logins import sign_in_path
+from homegait_edge import wire
+from support.hub import receive
+from support.mosquitto import require
+
+DESKTOP, PHONE = {"width": 1280, "height": 800}, {"width": 360, "height": 740}
+PATIENCE_MS = 120_000
+PASSWORD = "a long enough password"
+MARKUP = "<img src=x onerror=alert(1)>\"'&amp; {{ 7*7 }} </textarea>"
+
+expect.set_options(timeout=PATIENCE_MS)
+
+
+async def healthy():
+    return {"database": True}
+
+
+def client_of(engine, base_url="http://hub.test", **options):
+    transport = httpx.ASGITransport(create_app(engine, healthy), **options)
+    return httpx.AsyncClient(transport=transport, base_url=base_url)
+
+
+@asynccontextmanager
+async def signed_in(engine, name="nurse"):
+    async with client_of(engine) as client:
+        await client.get(await sign_in_path(engine, name))
+        yield client
+
+
+async def submit(client, path, form, headers=None):
+    """With the token that this client's pages carry."""
+    (csrf, *_) = re.findall(r'name="csrf" value="(\w+)"', (await client.get("/login")).text)
+    return await client.post(path, data={"csrf": csrf, **form}, headers=headers)
+
+
+async def heartbeat(engine, home, device="hokuyo", **states):
+    sensors = {name: wire.SensorStatus(device, state, 1000) for name, state in states.items()}
+    status = wire.Status(True, "0.1.0", True, time.time_ns() // 1000, sensors=sensors)
+    await receive(engine, [(wire.status_topic(home), wire.encode_json(status))])
+
+
+@asynccontextmanager
+async def served(engine):
+    config = uvicorn.Config(create_app(engine, healthy), log_config=None, lifespan="off")
+    server = uvicorn.Server(config)
+    server.capture_signals = nullcontext
+    with socket.create_server((LOOPBACK, 0)) as listener:
+        task = asyncio.create_task(server.serve([listener]))
+        try:
+            yield f"http://{LOOPBACK}:{listener.getsockname()[1]}"
+        finally:
+            server.should_exit = True
+            await task
+
+
+@dataclass
+class Visit:
+    page: Page
+    # Console errors, which include breaches of the content security policy; and requests to other hosts.
+    complaints: list[str] = field(default_factory=list)
+
+    def watch(self, base_url):
+        def on_console(message):
+            if message.type == "error":
+                self.complaints.append(message.text)
+
+        def on_request(request):
+            if not request.url.startswith((base_url, "data:")):
+                self.complaints.append(request.url)
+
+        self.page.on("console", on_console)
+        self.page.on("request", on_request)
+        self.page.on("pageerror", lambda error: self.complaints.append(str(error)))
+
+    async def fits_its_window(self):
+        return await self.page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+
+
+@asynccontextmanager
+async def visiting(engine, **context):
+    chromium = require("chromium")
+    async with served(engine) as base_url, async_playwright() as playwright:
+        browser = await playwright.chromium.launch(
+            executable_path=chromium, chromium_sandbox=os.geteuid() != 0
+        )
+        try:
+            visit = Visit(await browser.new_page(base_url=base_url, viewport=DESKTOP, **context))
+            visit.page.set_default_timeout(PATIENCE_MS)
+            visit.watch(base_url)
+            yield visit
+        finally:
+            await browser.close()
