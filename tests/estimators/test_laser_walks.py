@@ -93,12 +93,13 @@ def test_a_walk_goes_on_behind_a_pillar():
     assert "occluded" in walk.flags
 
 
-def test_a_cane_and_a_frame_are_not_legs(empty_room):
+@pytest.mark.parametrize(("radius_m", "tolerance"), [(0.013, 0.02), (0.025, 0.05)])
+def test_a_walking_frame_is_not_legs(empty_room, radius_m, tolerance):
     path = [5, 12], [1.8 - 2j, 1.8 + 2j]
     centre_m = np.interp(empty_room.time_s, *path, left=np.nan, right=np.nan)
     tubes_m = [centre_m + offset_m for offset_m in (0.27 + 0.15j, -0.27 + 0.15j, 0.22 + 0.55j, -0.22 + 0.55j)]
-    (walk,) = walks_in(with_posts(with_legs(empty_room, *path), 0.013, *tubes_m))
-    assert (walk.speed_mps, walk.step_length_m) == pytest.approx((4 / 7, 0.5), abs=0.02)
+    (walk,) = walks_in(with_posts(with_legs(empty_room, *path), radius_m, *tubes_m))
+    assert (walk.speed_mps, walk.step_length_m) == pytest.approx((4 / 7, 0.5), abs=tolerance)
 
 
 @pytest.mark.parametrize(("stop_s", "count"), [(1.0, 1), (5.0, 2)])

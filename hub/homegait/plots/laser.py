@@ -20,7 +20,8 @@ MOST_DETAILED_TRACKS = 12  # beyond that, single legs and footfalls only hide th
 
 
 def draw(figure: Figure, readings: Samples, settings: Settings, findings: Findings) -> None:
-    plan, progress = figure.subplots(1, 2)
+    is_upright = figure.get_figheight() > figure.get_figwidth()  # as on a phone
+    plan, progress = figure.subplots(2, 1) if is_upright else figure.subplots(1, 2)
     origin_s = float(readings.time_s[0])
     courses = [course for log in Scene({}, settings).watch(readings, math.inf) if (course := trace(log))]
     is_detailed = len(courses) <= MOST_DETAILED_TRACKS
@@ -42,7 +43,8 @@ def draw(figure: Figure, readings: Samples, settings: Settings, findings: Findin
         for axes in (plan, progress)
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
-    figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=4, frameon=False)
+    columns = 3 if is_upright else 4
+    figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns, frameon=False)
 
 
 def _draw_room(plan: Axes, readings: Samples) -> None:

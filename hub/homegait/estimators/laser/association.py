@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from homegait.compiled import compiled
+from homegait.estimators.laser.kernels import kernel
 from homegait.estimators.laser.motion import CENTRE, SPREAD, SWING, VELOCITY, observed
-from homegait.estimators.laser.shapes import LAG, LEG_RADIUS_M, VARIANCE, WIDEST_LEG_M, WIDTH, X, Y
+from homegait.estimators.laser.shapes import LAG, LEG_RADIUS_M, VARIANCE, WIDEST_LEG_M, WIDTH, X, Y, apart_m
 from homegait.readings import FloatArray
 
 SLACK_M = 0.035  # legs stray this far from the model between scans
@@ -22,7 +22,7 @@ FARTHEST_M = 1.2  # from where a leg is expected
 NONE = -1
 
 
-@compiled
+@kernel
 def best_claim(
     state: FloatArray, covariance: FloatArray, shapes: FloatArray, taken: NDArray[np.bool_]
 ) -> tuple[float, int, float, int]:
@@ -61,12 +61,7 @@ def best_claim(
     return best
 
 
-@compiled
-def apart_m(one: FloatArray, other: FloatArray) -> float:
-    return math.sqrt((one[X] - other[X]) ** 2 + (one[Y] - other[Y]) ** 2)
-
-
-@compiled
+@kernel
 def _straddle(state: FloatArray, one: FloatArray, other: FloatArray) -> float:
     """By how many standard deviations two legs are too far apart sideways to be one walker's."""
     x_mps, y_mps = state[0, VELOCITY], state[1, VELOCITY]
@@ -75,12 +70,12 @@ def _straddle(state: FloatArray, one: FloatArray, other: FloatArray) -> float:
     return float(max(across_m - WIDEST_GAIT_M, 0.0) / GAIT_WIDTH_SD_M)
 
 
-@compiled
+@kernel
 def _miss_m(state: FloatArray, shape: FloatArray, side: float) -> tuple[float, float]:
     return shape[X] - observed(state[0], side, shape[LAG]), shape[Y] - observed(state[1], side, shape[LAG])
 
 
-@compiled
+@kernel
 def _log_odds(miss_x_m: float, miss_y_m: float, variance: float, width_m: float, side: float) -> float:
     wrong_width_m = max(width_m - WIDEST_LEG_M if side else WIDEST_LEG_M - width_m, 0.0)
     surprise = (miss_x_m**2 + miss_y_m**2) / variance

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from homegait.compiled import compiled
+from homegait.estimators.laser.kernels import kernel
 from homegait.readings import FloatArray
 
 LEAST_ECHO_MM = 20  # smaller values are error codes
@@ -30,7 +30,7 @@ def new_surfaces(beams: int) -> NDArray[np.float32]:
     return np.zeros((2, SURFACES, beams), np.float32)
 
 
-@compiled
+@kernel
 def mark_foreground(
     surfaces: NDArray[np.float32],
     ranges_mm: NDArray[np.uint16],
@@ -58,12 +58,12 @@ def mark_foreground(
                         marks[beam] = False
 
 
-@compiled
+@kernel
 def _is_at(place_mm: np.float32, range_mm: np.uint16) -> bool:
     return bool(abs(place_mm - np.float32(range_mm)) < TOLERANCE_MM + TOLERANCE_SHARE * np.float32(range_mm))
 
 
-@compiled
+@kernel
 def _pass_the_usual(
     usual_mm: NDArray[np.float32],
     shares: NDArray[np.float32],
@@ -84,7 +84,7 @@ def _pass_the_usual(
         marks[beam] = is_echo ^ is_usual
 
 
-@compiled
+@kernel
 def _learn(
     places_mm: NDArray[np.float32],
     shares: NDArray[np.float32],

@@ -6,7 +6,7 @@ and goes slack only when they turn round; what it is dragged by is their progres
 
 import math
 
-from homegait.compiled import compiled
+from homegait.estimators.laser.kernels import kernel
 from homegait.readings import FloatArray
 
 TAIL_X, TAIL_Y, LENGTH, TAUT_S, TAUT_X, TAUT_Y, PROGRESS, MARK, MARK_S, BEGAN_S = range(10)
@@ -22,7 +22,7 @@ LONGEST_BOUT_S = 29.94
 GOES_ON = -math.inf
 
 
-@compiled
+@kernel
 def begin_bout(leash: FloatArray, time_s: float, x_m: float, y_m: float) -> None:
     leash[TAIL_X] = leash[TAUT_X] = x_m
     leash[TAIL_Y] = leash[TAUT_Y] = y_m
@@ -30,7 +30,7 @@ def begin_bout(leash: FloatArray, time_s: float, x_m: float, y_m: float) -> None
     leash[LENGTH] = leash[PROGRESS] = leash[MARK] = 0.0
 
 
-@compiled
+@kernel
 def stop_due_s(leash: FloatArray) -> float:
     """When the bout ends, unless it makes progress first."""
     return float(
@@ -38,7 +38,7 @@ def stop_due_s(leash: FloatArray) -> float:
     )
 
 
-@compiled
+@kernel
 def drag(leash: FloatArray, time_s: float, x_m: float, y_m: float) -> tuple[float, float]:
     """Follow the walker. If a bout has ended, return when and its progress, and begin the next."""
     along_x, along_y = x_m - leash[TAIL_X], y_m - leash[TAIL_Y]

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from homegait.compiled import compiled
+from homegait.estimators.laser.kernels import kernel
 from homegait.estimators.laser.shapes import LAG, SHAPE_COLUMNS, VARIANCE, X, Y
 from homegait.readings import FloatArray
 
@@ -28,7 +28,7 @@ FIRST_VELOCITY_SD_MPS = 1.0
 CENTRE_NOISE = 0.25  # m²/s³: a walker gains or loses about 0.5 m/s in a second
 
 
-@compiled
+@kernel
 def begin(state: FloatArray, covariance: FloatArray, x_m: float, y_m: float) -> None:
     for row in range(STATES):
         state[0, row] = state[1, row] = 0.0
@@ -42,7 +42,7 @@ def begin(state: FloatArray, covariance: FloatArray, x_m: float, y_m: float) -> 
     covariance[SWING_RATE, SWING_RATE] = (SWING_SD_M * USUAL_STRIDE_RATE) ** 2
 
 
-@compiled
+@kernel
 def _transition(interval_s: float) -> tuple[float, float, float, float, float]:
     """How much of the spread is kept, and the swing's 2 by 2 matrix."""
     turn, kept = USUAL_STRIDE_RATE * interval_s, math.exp(-SWING_DAMPING_PER_S * interval_s)
@@ -51,7 +51,7 @@ def _transition(interval_s: float) -> tuple[float, float, float, float, float]:
     return spread_kept, cos, sin / USUAL_STRIDE_RATE, -sin * USUAL_STRIDE_RATE * kept, cos * kept
 
 
-@compiled
+@kernel
 def predict(state: FloatArray, covariance: FloatArray, interval_s: float) -> None:
     kept, a, b, c, d = _transition(interval_s)
     for rows in (state, covariance):
@@ -75,14 +75,14 @@ def predict(state: FloatArray, covariance: FloatArray, interval_s: float) -> Non
         covariance[place + 1, place + 1] += noise * interval_s
 
 
-@compiled
+@kernel
 def observed(values: FloatArray, side: float, lag_s: float) -> float:
     """What a beam sees of a state, `lag_s` after the middle of the sweep."""
     leg = values[SPREAD] + values[SWING] + values[SWING_RATE] * lag_s
     return float(values[CENTRE] + values[VELOCITY] * lag_s + side * leg)
 
 
-@compiled
+@kernel
 def correct(state: FloatArray, covariance: FloatArray, sighting: FloatArray, gain: FloatArray) -> None:
     """Take in a sighting. `gain` receives the Kalman gain, then the weighted surprise in x and y."""
     side, lag_s = sighting[SIDE], sighting[LAG]
@@ -100,7 +100,7 @@ def correct(state: FloatArray, covariance: FloatArray, sighting: FloatArray, gai
         gain[row] /= variance
 
 
-@compiled
+@kernel
 def smooth(time_s: FloatArray, sightings: FloatArray, states: FloatArray) -> None:
     """Fill `states[scan, axis]` from all `sightings[scan, 0 or 1]`, by the Bryson-Frazier smoother."""
     scans = len(time_s)

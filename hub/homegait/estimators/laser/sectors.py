@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from homegait.compiled import compiled
 from homegait.estimators.laser.background import LEAST_ECHO_MM
+from homegait.estimators.laser.kernels import kernel
 from homegait.estimators.results import ChannelFault
 from homegait.readings import FloatArray
 
@@ -25,7 +25,7 @@ def new_sectors() -> FloatArray:
     return np.zeros((SECTORS, 8))
 
 
-@compiled
+@kernel
 def inspect(
     sectors: FloatArray,
     angles: FloatArray,

@@ -5,18 +5,19 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from homegait.compiled import compiled
 from homegait.estimators.laser.background import LEAST_ECHO_MM
+from homegait.estimators.laser.kernels import kernel
 from homegait.readings import FloatArray
 
 # A shape's columns. LAG is the time from the middle of the sweep to the beams that saw it.
 # The chord joins the ends of the whole outline, of which the shape may be one half.
-X, Y, VARIANCE, LAG, WIDTH, CHORD_X, CHORD_Y, BEAMS = range(8)
-SHAPE_COLUMNS = 8
+X, Y, VARIANCE, LAG, WIDTH, CHORD_X, CHORD_Y, BEAMS, IS_WHOLE = range(9)
+SHAPE_COLUMNS = 9
 MOST_SHAPES = 32  # in a scan
 
 LEG_RADIUS_M = 0.055
 THINNEST_LEG_M = 0.04  # canes, walking frames and chair legs are thinner
+THICKEST_AID_M, LEG_TO_AID, AID_REACH_M = 0.065, 1.5, 0.9  # though a wide beam makes them look thicker
 WIDEST_LEG_M = 0.22  # a knee in loose trousers
 BODY_RADIUS_M = 0.13
 WIDEST_BODY_M = 0.65
@@ -27,7 +28,7 @@ KNOCKED_ANGLE = math.radians(120)  # if so much of the view is new, the scanner 
 FAR_M = 1000.0
 
 
-@compiled
+@kernel
 def find_shapes(
     ranges_mm: NDArray[np.uint16],
     foreground: NDArray[np.bool_],
@@ -55,11 +56,12 @@ def find_shapes(
                 counts[scan] += _describe(
                     ranges_mm[scan], angles, beams[:size], ranges_m[:size], shapes[scan, counts[scan] :]
                 )
+        counts[scan] = _drop_aids(shapes[scan], counts[scan])
         for shape in range(counts[scan]):
             shapes[scan, shape, LAG] *= periods_s[scan]
 
 
-@compiled
+@kernel
 def _changed_angle(foreground: NDArray[np.bool_], angles: FloatArray) -> float:
     changed = 0
     for beam in range(len(foreground)):
@@ -67,7 +69,31 @@ def _changed_angle(foreground: NDArray[np.bool_], angles: FloatArray) -> float:
     return float(abs(angles[-1] - angles[0]) * changed / len(angles))
 
 
-@compiled
+@kernel
+def _drop_aids(shapes: FloatArray, count: int) -> int:
+    """Remove what is thin and beside something much thicker, and return how many shapes remain."""
+    for one in range(count - 1, -1, -1):
+        width_m, is_aid = shapes[one, WIDTH], False
+        if width_m < THICKEST_AID_M and shapes[one, IS_WHOLE]:
+            # One beam more could have met it, so coarse beams convict nothing.
+            least_leg_m = LEG_TO_AID * width_m + width_m / shapes[one, BEAMS]
+            for other in range(count):
+                is_aid |= (
+                    shapes[other, WIDTH] > least_leg_m and apart_m(shapes[one], shapes[other]) < AID_REACH_M
+                )
+        if is_aid:
+            count -= 1
+            for column in range(SHAPE_COLUMNS):
+                shapes[one, column] = shapes[count, column]
+    return count
+
+
+@kernel
+def apart_m(one: FloatArray, other: FloatArray) -> float:
+    return math.sqrt((one[X] - other[X]) ** 2 + (one[Y] - other[Y]) ** 2)
+
+
+@kernel
 def _trace_outline(
     scan_mm: NDArray[np.uint16],
     foreground: NDArray[np.bool_],
@@ -89,7 +115,7 @@ def _trace_outline(
     return size
 
 
-@compiled
+@kernel
 def _describe(
     scan_mm: NDArray[np.uint16],
     angles: FloatArray,
@@ -122,7 +148,7 @@ def _describe(
     return count
 
 
-@compiled
+@kernel
 def _beside_m(scan_mm: NDArray[np.uint16], edge: int, neighbour: int) -> float:
     """The range next to an edge, looking past one lost echo. The end of the sweep hides what follows."""
     for beam in (neighbour, 2 * neighbour - edge):
@@ -133,7 +159,7 @@ def _beside_m(scan_mm: NDArray[np.uint16], edge: int, neighbour: int) -> float:
     return FAR_M
 
 
-@compiled
+@kernel
 def _notch(ranges_m: FloatArray) -> int:
     """Where an outline is hollow, as one leg or body never is; its length if it is nowhere."""
     size = len(ranges_m)
@@ -148,7 +174,7 @@ def _notch(ranges_m: FloatArray) -> int:
     return notch + 1 if notch < size and ranges_m[notch + 1] < ranges_m[notch - 1] else notch
 
 
-@compiled
+@kernel
 def _locate(
     angles: FloatArray,
     beams: NDArray[np.int64],
@@ -181,5 +207,6 @@ def _locate(
     centre_m = surface_m + 0.85 * radius_m  # the mean depth of a half circle without its rim
     shape[X], shape[Y] = centre_m * math.cos(angle), centre_m * math.sin(angle)
     shape[VARIANCE], shape[WIDTH], shape[BEAMS] = variance, width_m, size
+    shape[IS_WHOLE] = whole
     shape[LAG] = (angle - (angles[0] + angles[-1]) / 2) / math.copysign(2 * math.pi, pitch)
     return True

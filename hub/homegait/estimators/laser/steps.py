@@ -12,6 +12,7 @@ SHORTEST_STEP_S, LONGEST_STEP_S = 0.28, 2.5
 LEAST_SWING_M = 0.025  # of the lead, from one strike to the next
 LEAST_SWING_S = 0.08  # times the speed; walking gives about 0.35 s
 IRREGULAR = 1.45  # a step this much longer or shorter than the median is a missed or a false strike
+MOST_UNEVEN_M = 0.25  # no limp makes a step differ more from the pace; a leg taken for the other does
 STRIKE_SEEN_S = 0.2  # both legs must be seen this near a strike
 LEAST_SIDEWAYS_M = 0.02
 WIDEST_SIDEWAYS_M = 0.17
@@ -45,6 +46,7 @@ def find_steps(course: Course, pace: Pace) -> list[Footfall]:
     for start_s, end_s in pace.stretches_s:
         sound |= (strike_s[:-1] >= start_s) & (strike_s[1:] <= end_s)
     sound &= seen[:-1] & seen[1:] & (times_s > SHORTEST_STEP_S) & (times_s < LONGEST_STEP_S) & (lengths_m > 0)
+    sound &= np.abs(lengths_m - pace.speed_mps * times_s) < MOST_UNEVEN_M
     if not sound.any():
         return []
     usual_s = middle(times_s[sound])

@@ -1,7 +1,4 @@
-"""Follows everything that moves, scan by scan, and keeps a log of what was seen of each track.
-
-Numba's cache of `follow` watches this file alone: after editing a kernel that it calls, delete `__pycache__`.
-"""
+"""Follows everything that moves, scan by scan, and keeps a log of what was seen of each track."""
 
 import math
 from typing import NamedTuple
@@ -9,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from homegait.compiled import compiled
-from homegait.estimators.laser.association import NONE, apart_m, best_claim
+from homegait.estimators.laser.association import NONE, best_claim
 from homegait.estimators.laser.bouts import (
     GOES_ON,
     LEASH_COLUMNS,
@@ -20,6 +16,7 @@ from homegait.estimators.laser.bouts import (
     drag,
     stop_due_s,
 )
+from homegait.estimators.laser.kernels import kernel
 from homegait.estimators.laser.motion import CENTRE, SIDE, SIGHTING_COLUMNS, STATES, begin, correct, predict
 from homegait.estimators.laser.shapes import (
     BEAMS,
@@ -30,6 +27,7 @@ from homegait.estimators.laser.shapes import (
     WIDTH,
     X,
     Y,
+    apart_m,
 )
 from homegait.readings import FloatArray
 
@@ -67,7 +65,7 @@ def no_tracks() -> Tracks:
     return Tracks(*(np.zeros((MOST_TRACKS, *shape)) for shape in shapes))
 
 
-@compiled
+@kernel
 def follow(
     states: FloatArray,
     covariances: FloatArray,
@@ -110,7 +108,7 @@ def follow(
                 _end_bout(log, tally, track, end_s, progress_m)
 
 
-@compiled
+@kernel
 def _end_lost_tracks(
     lives: FloatArray, leashes: FloatArray, now_s: float, log: FloatArray, tally: NDArray[np.int64]
 ) -> None:
@@ -124,7 +122,7 @@ def _end_lost_tracks(
             _end_bout(log, tally, track, now_s, leashes[track, PROGRESS])
 
 
-@compiled
+@kernel
 def _next_row(
     log: FloatArray, tally: NDArray[np.int64], lives: FloatArray, leashes: FloatArray, track: int
 ) -> FloatArray:
@@ -139,7 +137,7 @@ def _next_row(
     return row
 
 
-@compiled
+@kernel
 def _share_out(
     states: FloatArray,
     covariances: FloatArray,
@@ -176,7 +174,7 @@ def _share_out(
             taken[other] = True
 
 
-@compiled
+@kernel
 def _begin_tracks(
     states: FloatArray,
     covariances: FloatArray,
@@ -210,7 +208,7 @@ def _begin_tracks(
         claims[place, 0], claims[place, 1], claims[place, 2] = one, other, is_leg
 
 
-@compiled
+@kernel
 def _nearest_claimant_m(
     states: FloatArray, claims: FloatArray, x_m: float, y_m: float, reach_m: float
 ) -> float:
@@ -224,7 +222,7 @@ def _nearest_claimant_m(
     return nearest_m
 
 
-@compiled
+@kernel
 def _take_in(
     state: FloatArray,
     covariance: FloatArray,
@@ -245,7 +243,7 @@ def _take_in(
         correct(state, covariance, sighting, gain)
 
 
-@compiled
+@kernel
 def _end_bout(log: FloatArray, tally: NDArray[np.int64], track: int, end_s: float, progress_m: float) -> None:
     tally[CUTS] += 1
     owner = DISCARDED
