@@ -1,0 +1,95 @@
+"""A real agent with all five devices: its cost, a quiet home's traffic, and a live walk's way into SQL."""
+
+import asyncio
+import json
+import time
+from contextlib import AsyncExitStack
+
+import psutil
+import tomli_w
+from sqlalchemy import text
+
+from homegait.bench import Figures
+from homegait.bench.arrivals import Arrivals
+from homegait.bench.episodes import watched_throughout
+from homegait.bench.hubs import running_hub
+from homegait.bench.processes import HOMEGAIT_EDGE, cpu_s, peak_memory_mb, running, until
+from homegait.bench.quiet_home import DAY_S, HOME, quiet_bytes_per_day
+from homegait.bench.rig import Rig
+from homegait.emulation.live import LiveDevice
+from homegait.hub import in_background
+from homegait.installation import Installation
+from homegait.kinds import KINDS
+from homegait.simulation import Pass, Simulation, simulate
+from homegait.site import Home, Resident, Sensor, Site, apply_site
+
+OPENING_S = 16.0
+QUIET_S, QUICK_QUIET_S = 40.0, 5.0
+PASS_EVERY_S = 15.0  # a PIR is blind for 10 s
+SPEEDS_MPS = (0.9, 0.7, 1.1, 0.8)
+CHUNK_ROWS = 50
+
+
+async def measure(rig: Rig) -> Figures:
+    quiet_s, speeds_mps = (QUICK_QUIET_S, SPEEDS_MPS[:1]) if rig.is_quick else (QUIET_S, SPEEDS_MPS)
+    busy_s = PASS_EVERY_S * len(speeds_mps)
+    passes = [Pass(mps, start_s=OPENING_S + quiet_s + at * PASS_EVERY_S) for at, mps in enumerate(speeds_mps)]
+    scenes = {kind: simulate(kind, passes, until_s=OPENING_S + quiet_s + busy_s + 5) for kind in KINDS}
+    sensors = tuple(Sensor(kind, kind, kind, settings=scene.settings) for kind, scene in scenes.items())
+    # An agent has the usual topics, so it must never reach a broker that a study uses.
+    broker = await rig.private_broker()
+    async with rig.database() as database, AsyncExitStack() as stack:
+        await apply_site(database.engine, Site((Home(HOME, "UTC", None, (Resident("r001"),), sensors),)))
+        await stack.enter_async_context(running_hub(Installation(rig.folder, database.url, broker.url), ""))
+        arrivals = Arrivals(database.engine)
+        await stack.enter_async_context(in_background({"arrivals": arrivals.watch()}))
+        agent = await _start_agent(stack, rig, broker.url, scenes)
+        await asyncio.sleep(OPENING_S)
+        figures: Figures = {
+            "agent_broker": broker.name,
+            "agent_quiet_cpu_pct": await _cpu_pct(agent, quiet_s),
+            "agent_busy_cpu_pct": await _cpu_pct(agent, busy_s),
+            "agent_memory_mb": peak_memory_mb(agent),
+        }
+        async with database.engine.connect() as connection:
+            status = await connection.scalar(text("SELECT status FROM agents"))
+    delays_s = {
+        kind: [each.delay_s for each in arrivals.walks.values() if each.sensor == kind] for kind in KINDS
+    }
+    is_complete = all(len(each) == len(passes) for each in delays_s.values())
+    return figures | {
+        "quiet_home_mb_per_day": quiet_bytes_per_day(json.dumps(status, separators=(",", ":")).encode())
+        / 1e6,
+        "live_walk_to_sql_longest_s": max(map(max, delays_s.values())) if is_complete else None,
+        "live_walks": [
+            {"kind": kind, "passes": len(passes), "walks": len(each), "longest_s": max(each, default=None)}
+            for kind, each in delays_s.items()
+        ],
+    }
+
+
+async def _start_agent(
+    stack: AsyncExitStack, rig: Rig, broker_url: str, scenes: dict[str, Simulation]
+) -> psutil.Process:
+    """Returns as the devices' readings begin."""
+    tables, devices = [], []
+    for kind, scene in scenes.items():
+        device, port = KINDS[kind].devices[0], rig.folder / f"tty-{kind}"
+        readings = watched_throughout(scene.readings, DAY_S)
+        chunks = [readings[at : at + CHUNK_ROWS] for at in range(0, len(readings), CHUNK_ROWS)]
+        devices.append(await stack.enter_async_context(LiveDevice(device, chunks, port)))
+        tables.append({"id": kind, "device": device, "port": str(port.absolute())})
+    settings = rig.folder / "edge.toml"
+    settings.write_text(
+        tomli_w.dumps({"home": HOME, "broker": broker_url, "spool": "spool", "sensor": tables})
+    )
+    agent = await stack.enter_async_context(running(*HOMEGAIT_EDGE, "run", settings))
+    await until(lambda: agent.process.returncode or all(each.wall_origin_s for each in devices), "the agent")
+    agent.check()
+    return psutil.Process(agent.process.pid)
+
+
+async def _cpu_pct(process: psutil.Process, duration_s: float) -> float:
+    began_cpu_s, began_s = cpu_s(process), time.monotonic()
+    await asyncio.sleep(duration_s)
+    return 100 * (cpu_s(process) - began_cpu_s) / (time.monotonic() - began_s)

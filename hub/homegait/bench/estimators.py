@@ -1,0 +1,77 @@
+"""From a stored batch's bytes to walks, as a worker goes, with someone walking to and fro."""
+
+import json
+import statistics
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from homegait.bench import Figures
+from homegait.bench.episodes import SPEEDS_MPS, batches_of
+from homegait.bench.rig import Rig
+from homegait.estimators.results import Walk
+from homegait.kinds import KINDS
+from homegait.simulation import FIRST_PASS_S, simulate
+from homegait.workers import bookmark
+from homegait.workers.harvest import Harvest
+from homegait.workers.reader import StreamReader
+from homegait.workers.sensor import Sensor
+from homegait_edge import wire
+from homegait_edge.errors import UserError
+
+SAMPLED_KINDS = ("laser", "ir-array", "mat")
+PASSES, QUICK_PASSES = 40, 10
+REPEATS, QUICK_REPEATS = 9, 5
+PAUSE_S = 3.0  # between passes: too short for the gate to shut
+
+
+async def measure(rig: Rig) -> Figures:
+    passes, repeats = (QUICK_PASSES, QUICK_REPEATS) if rig.is_quick else (PASSES, REPEATS)
+    figures: Figures = {}
+    for kind in SAMPLED_KINDS:
+        figures |= measure_kind(kind, passes, repeats)
+    return figures
+
+
+def measure_kind(kind: str, passes: int, repeats: int) -> Figures:
+    model = replace(KINDS[kind].module("simulation").Model(), gap_s=PAUSE_S)
+    simulation = simulate(kind, np.linspace(*SPEEDS_MPS, passes).tolist(), model=model)
+    batches = batches_of(kind, simulation.readings)
+    messages = [wire.encode_batch(batch) for batch in batches]
+    opening = sum(batch.until_us < FIRST_PASS_S * 1e6 for batch in batches)
+    # Only time for which frames were sent counts.
+    frames = sum(len(wire.unpack_frames(batch.frames)[1]) for batch in batches[opening:])
+    real_s = frames * float(np.median(np.diff(simulation.readings.time_s)))
+
+    def read_all(is_bookmarked: bool) -> tuple[float, int]:
+        sensor, harvest = Sensor("h", "s", kind, "s", "default", json.dumps(simulation.settings)), Harvest()
+        reader = StreamReader(sensor, batches[0].stream, bookmark.Bookmark(), harvest)
+        _read(reader, messages[:opening], is_bookmarked)
+        began_s = time.process_time()
+        _read(reader, messages[opening:], is_bookmarked)
+        spent_s = time.process_time() - began_s
+        if sensor.error:
+            raise UserError(f"the {kind}'s estimator failed: {sensor.error}")
+        return spent_s, sum(isinstance(finding.result, Walk) for finding in harvest.findings)
+
+    def times_real_time(is_bookmarked: bool) -> float:
+        return real_s / statistics.median(read_all(is_bookmarked)[0] for _ in range(repeats))
+
+    _, walks = read_all(is_bookmarked=False)  # compiles
+    name = kind.replace("-", "_")
+    return {
+        f"{name}_times_real_time": times_real_time(is_bookmarked=False),
+        f"{name}_bookmarked_times_real_time": times_real_time(is_bookmarked=True),
+        f"{name}_walking_share": sum(walk.end_s - walk.start_s for walk in simulation.walks) / real_s,
+        f"{name}_walks_found_share": walks / passes,
+    }
+
+
+def _read(reader: StreamReader, messages: Sequence[bytes], is_bookmarked: bool) -> None:
+    """A worker packs a bookmark once a turn: for each batch of a live sensor, seldom in a backlog."""
+    for message in messages:
+        reader.read(wire.decode_batch(message))
+        if is_bookmarked:
+            reader.bookmark = bookmark.decode(bookmark.encode(reader.bookmark))

@@ -1,0 +1,104 @@
+"""One stretch of the fleet's run at a steady load, and what each process did in it."""
+
+import asyncio
+import statistics
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import psutil
+from sqlalchemy import text
+from sqlalchemy.ext.asyncio import AsyncEngine
+
+from homegait.bench import Figures
+from homegait.bench.arrivals import Arrivals
+from homegait.bench.hubs import RunningHub
+from homegait.bench.processes import cpu_s, peak_memory_mb
+from homegait.bench.uplinks import Uplinks
+
+BACKLOG_EVERY_S = 2.0
+LONGEST_DELAY_S = 5.0
+
+_BATCHES_READ = text("SELECT coalesce(sum(next_seq), 0) FROM cursors")
+
+
+async def backlog_batches(engine: AsyncEngine, uplinks: Uplinks) -> int:
+    """Those that homes have made and no worker has read, wherever they wait."""
+    async with engine.connect() as connection:
+        read = int(await connection.scalar(_BATCHES_READ))
+    return uplinks.batches - read
+
+
+@dataclass(slots=True)
+class Stage:
+    load: float
+    hubs: Sequence[RunningHub]
+    servers: dict[str, psutil.Process | None]
+    uplinks: Uplinks
+    began_s: float = 0.0
+    ended_s: float = 0.0
+    backlogs: list[int] = field(default_factory=list)
+    rates: dict[str, float] = field(default_factory=dict)
+    hub_memory_mb: float = 0.0
+
+    async def run(self, engine: AsyncEngine, duration_s: float) -> None:
+        self.began_s, before = time.time(), await self._totals()
+        while time.time() < self.began_s + duration_s:
+            await asyncio.sleep(BACKLOG_EVERY_S)
+            self.backlogs.append(await backlog_batches(engine, self.uplinks))
+        self.ended_s, after = time.time(), await self._totals()
+        self.rates = {name: (after[name] - before[name]) / (self.ended_s - self.began_s) for name in after}
+        self.hub_memory_mb = max(peak_memory_mb(hub.process) for hub in self.hubs)
+
+    async def _totals(self) -> dict[str, float]:
+        totals = {f"{name}_cpu": cpu_s(process) for name, process in self.servers.items() if process}
+        totals |= {
+            "load_cpu": time.process_time(),
+            "batches": self.uplinks.batches,
+            "bytes": self.uplinks.batch_bytes,
+            "heartbeats": self.uplinks.heartbeats,
+            "resent": self.uplinks.resent,
+        }
+        for number, hub in enumerate(self.hubs):
+            counters = await asyncio.to_thread(hub.counters) | {"cpu": cpu_s(hub.process)}
+            totals |= {f"{number} {name}": count for name, count in counters.items()}
+        return totals
+
+    def _of_each_hub(self, name: str, scale: float = 1.0) -> tuple[float, ...]:
+        return tuple(scale * self.rates[f"{number} {name}"] for number in range(len(self.hubs)))
+
+    def _backlog_thirds(self) -> tuple[float, float]:
+        third = max(1, len(self.backlogs) // 3)
+        return statistics.fmean(self.backlogs[:third]), statistics.fmean(self.backlogs[-third:])
+
+    def is_saturated(self, arrivals: Arrivals) -> bool:
+        """Walks are late, or the backlog has grown past what arrives while one may wait."""
+        p95_s = self.figures(arrivals)["walk_to_sql_p95_s"] or 0.0
+        return bool(max(p95_s, self._backlog_thirds()[1] / self.rates["batches"]) > LONGEST_DELAY_S)
+
+    def figures(self, arrivals: Arrivals) -> Figures:
+        rates, delays_s = self.rates, arrivals.delays_s(self.began_s, self.ended_s)
+        percentiles = np.percentile(delays_s, (50, 95, 100)).tolist() if delays_s else [None] * 3
+        return {
+            "load": self.load,
+            "hubs": len(self.hubs),
+            "duration_s": self.ended_s - self.began_s,
+            "batches_per_s": rates["batches"],
+            "heartbeats_per_s": rates["heartbeats"],
+            "resent_per_s": rates["resent"],
+            "mb_per_s": rates["bytes"] / 1e6,
+            "walks": len(delays_s),
+            **dict(
+                zip(("walk_to_sql_p50_s", "walk_to_sql_p95_s", "walk_to_sql_max_s"), percentiles, strict=True)
+            ),
+            "backlog_first_and_last_third": self._backlog_thirds(),
+            "hub_stored_per_s": self._of_each_hub("batches_stored"),
+            "hub_read_per_s": self._of_each_hub("batches_read"),
+            "hub_cpu_pct": self._of_each_hub("cpu", 100),
+            **{
+                f"{name}_cpu_pct": 100 * rates[f"{name}_cpu"] if f"{name}_cpu" in rates else None
+                for name in (*self.servers, "load")
+            },
+            "hub_memory_mb": self.hub_memory_mb,
+        }

@@ -1,0 +1,135 @@
+"""Simulated homes, each with a laser and a PIR line, that send what their agents would in real time."""
+
+import asyncio
+import heapq
+import itertools
+import random
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import msgspec
+
+from homegait.bench.connection import MOST_UNCONFIRMED
+from homegait.bench.episodes import EPISODE_S, FIRST_PASS_S, Episodes, Sent
+from homegait.bench.processes import until
+from homegait.bench.uplinks import Uplinks
+from homegait.site import Home, Resident, Sensor, Site
+from homegait_edge import wire
+from homegait_edge.clock import SECOND_US
+from homegait_edge.stream import QUIET_BATCH_US
+
+PASSES_A_DAY = 100  # each is seen by both sensors
+PASS_EVERY_US = 86_400 * SECOND_US // PASSES_A_DAY
+HEARTBEAT_EVERY_US = 60 * SECOND_US
+QUIET_LAG_US = 3 * SECOND_US  # a background sample is older than the margin of a pass that may follow it
+TICK_S = 0.02
+
+
+@dataclass(slots=True)
+class _Stream:
+    home: str
+    number: int
+    episodes: Episodes
+    seq: int = 0
+    until_us: int = 0
+    busy_until_us: int = 0
+
+
+class Traffic:
+    """At a `load` of 2, passes, quiet batches and heartbeats come twice as often, as from twice the homes."""
+
+    def __init__(self, uplinks: Uplinks, homes: int, recorded: Sequence[Episodes]) -> None:
+        self._uplinks, self._random = uplinks, random.Random(0)
+        numbers = itertools.count(1)
+        self._homes = [
+            [_Stream(f"h{home:06}", next(numbers), episodes) for episodes in recorded]
+            for home in range(homes)
+        ]
+        self._watching = {
+            each.kind: wire.SensorStatus(each.opening[0].device, "watching") for each in recorded
+        }
+        self._origin_us = time.time_ns() // 1000 - FIRST_PASS_S * SECOND_US
+        self._due: list[tuple[int, int, _Stream, Sent, int]] = []
+        self._order = itertools.count()
+        self.load = 1.0
+        self.are_people_walking = True
+        self.passes = 0
+
+    @property
+    def site(self) -> Site:
+        sensors = tuple(
+            Sensor(kind := each.episodes.kind, kind, kind, settings=each.episodes.settings)
+            for each in self._homes[0]
+        )
+        names = (streams[0].home for streams in self._homes)
+        return Site(tuple(Home(name, "UTC", None, (Resident(f"r{name}"),), sensors) for name in names))
+
+    async def open_streams(self) -> None:
+        """Send what each agent sends as it starts, as fast as the hub takes it."""
+
+        def has_room() -> bool:
+            self._uplinks.exchange()
+            return self._uplinks.unconfirmed < MOST_UNCONFIRMED
+
+        for stream in itertools.chain.from_iterable(self._homes):
+            await until(has_room, "the hub to confirm batches")
+            for batch in stream.episodes.opening:
+                self._send(stream, batch, batch.until_us, batch.frames)
+
+    async def run(self) -> None:
+        """Until it is cancelled. Homes take turns in a shuffled order, at random moments for their passes."""
+        walkers, reporters = self._in_turn(), self._in_turn()
+        quiet_streams = itertools.chain.from_iterable(self._in_turn())
+        pass_us = heartbeat_us = quiet_us = float(self._now_us())
+        while True:
+            now_us, homes = self._now_us(), len(self._homes) * self.load
+            while pass_us <= now_us:
+                self._begin_pass(next(walkers), round(pass_us))
+                pass_us += self._random.expovariate(homes / PASS_EVERY_US)
+            while self._due and self._due[0][0] <= now_us:
+                self._send_again(*heapq.heappop(self._due)[2:])
+            while quiet_us <= now_us:
+                if (stream := next(quiet_streams)).busy_until_us <= now_us:
+                    self._send_again(stream, stream.episodes.quiet, now_us - QUIET_LAG_US)
+                quiet_us += QUIET_BATCH_US / homes / len(self._watching)
+            while heartbeat_us <= now_us:
+                self._uplinks.send_heartbeat(next(reporters)[0].home, self._watching)
+                heartbeat_us += HEARTBEAT_EVERY_US / homes
+            self._uplinks.exchange()
+            await asyncio.sleep(TICK_S)
+
+    def _now_us(self) -> int:
+        return time.time_ns() // 1000 - self._origin_us
+
+    def _in_turn(self) -> Iterator[list[_Stream]]:
+        return itertools.cycle(self._random.sample(self._homes, len(self._homes)))
+
+    def _begin_pass(self, streams: list[_Stream], start_us: int) -> None:
+        is_free = all(max(each.busy_until_us, each.until_us + 2 * SECOND_US) <= start_us for each in streams)
+        if not (self.are_people_walking and is_free):
+            return
+        self.passes += 1
+        for stream in streams:
+            stream.busy_until_us = start_us + EPISODE_S[stream.episodes.kind] * SECOND_US
+            for sent in self._random.choice(stream.episodes.passes):
+                heapq.heappush(
+                    self._due, (start_us + sent.sent_us, next(self._order), stream, sent, start_us)
+                )
+
+    def _send_again(self, stream: _Stream, sent: Sent, start_us: int) -> None:
+        frames = wire.pack_frames([start_us + time_us for time_us in sent.times_us], sent.frames)
+        self._send(stream, sent.batch, start_us + sent.until_us, frames)
+
+    def _send(self, stream: _Stream, recorded: wire.Batch, until_us: int, frames: bytes) -> None:
+        batch = msgspec.structs.replace(
+            recorded,
+            stream=stream.number,
+            seq=stream.seq,
+            from_us=stream.until_us,
+            until_us=until_us,
+            wall_offset_us=self._origin_us,
+            frames=frames,
+        )
+        stream.seq, stream.until_us = stream.seq + 1, until_us
+        self._uplinks.send(stream.home, stream.episodes.kind, batch)
