@@ -7,7 +7,7 @@ from typing import Any
 
 import asyncpg
 from sqlalchemy import CursorResult, TextClause
-from sqlalchemy.exc import DBAPIError
+from sqlalchemy.exc import DBAPIError, PendingRollbackError
 from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine, create_async_engine
 
@@ -15,7 +15,15 @@ from homegait.store.migrate import migrate
 from homegait_edge.errors import UserError
 
 # What a statement may raise when the server is away or refuses it.
-DATABASE_ERRORS = (DBAPIError, PoolTimeoutError, OSError, asyncpg.PostgresError, asyncpg.InterfaceError)
+DATABASE_ERRORS = (
+    DBAPIError,
+    PendingRollbackError,  # any statement after the one that lost the connection
+    PoolTimeoutError,
+    OSError,
+    asyncpg.PostgresError,
+    asyncpg.InterfaceError,
+    asyncpg.InternalClientError,
+)
 CONNECT_TIMEOUT_S = 10
 
 
