@@ -133,7 +133,7 @@ def test_the_figures_command_scores_a_cohort_from_files(walks_file, monkeypatch)
     truth = f"resident,change,onset\nr001,none,\nr002,abrupt,{on(50)}\nr003,gradual,{on(1)}\n"
     walks_file.with_name("truth.csv").write_text(truth)
     monkeypatch.setattr(figures, "COHORTS", {})
-    monkeypatch.setattr(figures, "COUPLES", {"apart": (course_mps(60, 1.1), course_mps(60, 0.6))})
+    monkeypatch.setattr(figures, "COUPLES", {"apart": (CALM, course_mps(60, 1.1), course_mps(60, 0.6))})
     result = CliRunner().invoke(figures.main, ["--couples", "1", "--cohort", str(walks_file.parent)])
     assert "| 0.000 | 2 | 100% | inf | 0% |" in result.output
     assert "| apart | speed and steps |" in result.output

@@ -121,17 +121,22 @@ def monthly_errors_mps(trends: Trends, truth: Mapping[str, SimulatedWalks]) -> l
     return errors
 
 
+EVEN = replace(USUAL, walk_sd_mps=(0.1, 0.1), stray_share=0, bad_day_share=0)
 COUPLES = {
-    "0.2 apart": (course_mps(DAYS, 1.0), course_mps(DAYS, 0.8)),
-    "0.3 apart": (course_mps(DAYS, 1.0), course_mps(DAYS, 0.7)),
-    "0.05 apart": (course_mps(DAYS, 0.85), course_mps(DAYS, 0.8)),
-    "0.2 apart, the slower drops 0.1": (course_mps(DAYS, 1.0), course_mps(DAYS, 0.8, "abrupt", 100)),
-    "0.2 apart, the faster drops 0.4": (course_mps(DAYS, 1.0, "abrupt", 100, -0.4), course_mps(DAYS, 0.8)),
+    "0.2 apart, even": (EVEN, course_mps(DAYS, 1.0), course_mps(DAYS, 0.8)),
+    "0.2 apart": (USUAL, course_mps(DAYS, 1.0), course_mps(DAYS, 0.8)),
+    "0.05 apart": (USUAL, course_mps(DAYS, 0.85), course_mps(DAYS, 0.8)),
+    "0.2 apart, the slower drops 0.1": (USUAL, course_mps(DAYS, 1.0), course_mps(DAYS, 0.8, "abrupt", 100)),
+    "0.2 apart, the faster drops 0.4": (
+        USUAL,
+        course_mps(DAYS, 1.0, "abrupt", 100, -0.4),
+        course_mps(DAYS, 0.8),
+    ),
 }
 
 
-def _couples_line(courses: Sequence[Floats], has_steps: bool, couples: int, seed: int) -> str:
-    drawn = [draw_couple(courses, has_steps, seed + number) for number in range(couples)]
+def _couples_line(courses: Sequence[Floats], noise: Noise, has_steps: bool, couples: int, seed: int) -> str:
+    drawn = [draw_couple(courses, has_steps, seed + number, noise) for number in range(couples)]
     errors = np.abs([error for couple in drawn for error in monthly_errors_mps(*couple)])
     assigned = 1 - np.mean([trends.assignment.is_unassigned.mean() for trends, _ in drawn])
     slowed = [{name for name, alert in trends.alerts if (alert.change_mps or 0) < 0} for trends, _ in drawn]
@@ -157,8 +162,8 @@ def _file_cases(folder: Path) -> list[Case]:
 
 
 @click.command()
-@click.option("--residents", default=500, type=click.IntRange(5), show_default=True, help="In each cohort.")
-@click.option("--couples", default=30, type=click.IntRange(1), show_default=True, help="Of each sort.")
+@click.option("--residents", default=300, type=click.IntRange(5), show_default=True, help="In each cohort.")
+@click.option("--couples", default=16, type=click.IntRange(1), show_default=True, help="Of each sort.")
 @click.option("--seed", default=0, type=click.IntRange(0), show_default=True)
 @click.option(
     "--cohort",
@@ -177,9 +182,9 @@ def main(residents: int, couples: int, seed: int, cohort: Path | None) -> None:
         "\n| Couple | Sensor gives | Walks assigned | Monthly mean error, m/s | Within 0.02 ", nl=False
     )
     click.echo("| Faster alerted | Slower alerted |\n" + "|---" * 7 + "|")
-    for name, courses in COUPLES.items():
+    for name, (noise, *courses) in COUPLES.items():
         for has_steps in (False, True):
-            click.echo(f"| {name} | {_couples_line(courses, has_steps, couples, seed * 10_000)} |")
+            click.echo(f"| {name} | {_couples_line(courses, noise, has_steps, couples, seed * 10_000)} |")
 
 
 if __name__ == "__main__":

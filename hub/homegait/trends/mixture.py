@@ -48,7 +48,7 @@ class Mixture(msgspec.Struct, frozen=True):
 
 def log_ratio(walks: Walks) -> Floats:
     product = walks.values[:, 1] * walks.values[:, 2]
-    return np.asarray(np.log(np.where(product > 0, product, np.nan)))
+    return np.log(np.where(product > 0, product, np.nan))
 
 
 def _stray_density(walks: Walks) -> Floats:
@@ -60,7 +60,8 @@ def _stray_density(walks: Walks) -> Floats:
 def _standardised(speed: Floats, ratio: Floats, means: Floats, sds: Floats, slope: float) -> Floats:
     faster = speed - means[0]
     longer = np.where(np.isfinite(ratio), ratio - means[1] - slope * faster, 0)
-    return np.stack((faster, longer)) / sds
+    z: Floats = np.stack((faster, longer)) / sds
+    return z
 
 
 def _posterior(

@@ -23,7 +23,8 @@ _ADD_LABEL = text("""
     VALUES (:home, :resident, :started_at, :ended_at)
     ON CONFLICT (home, started_at, ended_at) DO UPDATE SET resident = excluded.resident
     RETURNING id,
-        (SELECT count(*) FROM walks WHERE home = :home AND started_at <= :ended_at AND ended_at >= :started_at)
+        (SELECT count(*) FROM walks WHERE home = :home
+            AND started_at <= :ended_at AND ended_at >= :started_at)
 """)
 _LIST = text("""
     SELECT id, kind, resident, CAST(first_day AS text) AS first,
