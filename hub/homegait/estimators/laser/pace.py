@@ -12,8 +12,7 @@ STEP_S = 0.55  # over a step, the surge and ebb of the legs' midpoint cancels
 STANDING_SHARE = 0.2  # of the usual speed
 STEADY_SHARE = 0.85
 RAMP_S = 2.0  # starting or stopping takes up to three steps; a slower change is part of the gait
-LEAST_STRETCH_S = 0.5
-LEAST_RUN_M = 0.2  # less is a shift of weight
+LEAST_STRETCH_S = 0.5  # less is a shift of weight, or a foot put right
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,10 +36,10 @@ def find_pace(course: Course) -> Pace | None:
     speeds_mps = (after_m - before_m) / (after_s - before_s)
     usual_mps = _usual_speed_mps(speeds_mps)
     runs = _runs((speeds_mps > STANDING_SHARE * usual_mps).tolist())
-    runs = [(first, last) for first, last in runs if after_m[last] - before_m[first] > LEAST_RUN_M]
     times, steady = time_s.tolist(), (speeds_mps > STEADY_SHARE * usual_mps).tolist()
-    stretches = [_without_ramps(first, last, times, steady) for first, last in runs]
-    stretches = [(first, last) for first, last in stretches if times[last] - times[first] >= LEAST_STRETCH_S]
+    paced = {run: _without_ramps(*run, times, steady) for run in runs}
+    runs = [run for run, (first, last) in paced.items() if times[last] - times[first] >= LEAST_STRETCH_S]
+    stretches = [paced[run] for run in runs]
     if not stretches or usual_mps <= 0:
         return None
 

@@ -46,7 +46,9 @@ def find_steps(course: Course, pace: Pace) -> list[Footfall]:
     for start_s, end_s in pace.stretches_s:
         sound |= (strike_s[:-1] >= start_s) & (strike_s[1:] <= end_s)
     sound &= seen[:-1] & seen[1:] & (times_s > SHORTEST_STEP_S) & (times_s < LONGEST_STEP_S) & (lengths_m > 0)
-    sound &= np.abs(lengths_m - pace.speed_mps * times_s) < MOST_UNEVEN_M
+    uneven = sound & (np.abs(lengths_m - pace.speed_mps * times_s) > MOST_UNEVEN_M)
+    if uneven.any():  # one of its strikes is misplaced, which spoils a neighbour too
+        sound &= np.convolve(uneven, np.ones(3))[1:-1] == 0
     if not sound.any():
         return []
     usual_s = middle(times_s[sound])
