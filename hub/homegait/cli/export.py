@@ -1,0 +1,97 @@
+"""`homegait export`."""
+
+import asyncio
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING
+from zoneinfo import ZoneInfo
+
+import click
+
+from homegait.cli.options import installation_options
+from homegait.cli.times import parse_time
+from homegait.installation import Installation
+from homegait.measures import VIEWS
+from homegait_edge.errors import UserError
+
+if TYPE_CHECKING:
+    from homegait.exchange.export import Writer
+
+SUFFIXES = {".csv": "csv", ".parquet": "parquet", ".ndjson": "fhir", ".json": "fhir-bundle"}
+
+
+def _as_day(_context: click.Context, option: click.Parameter, typed: str | None) -> date | None:
+    if typed is None:
+        return None
+    if ":" in typed:
+        raise UserError(f"{option.opts[0]} {typed!r} has a time of day; give a date alone")
+    return parse_time(option.opts[0], typed, ZoneInfo("UTC")).date()
+
+
+def _writer(view: str, file: Path, layout: str | None) -> "Writer":
+    from homegait.exchange import csv_export, fhir_export
+
+    layout = layout or ("csv" if str(file) == "-" else SUFFIXES.get(file.suffix.lower()))
+    if layout is None:
+        raise UserError(
+            f"cannot tell the format of {file}; end it in {', '.join(SUFFIXES)}, or give --format"
+        )
+    if layout == "csv":
+        return csv_export.write_csv
+    if layout == "parquet":
+        from homegait.exchange.parquet_export import write_parquet
+
+        return write_parquet
+    if view not in fhir_export.OBSERVERS:
+        raise UserError(f"{view} has no FHIR form; these have: {', '.join(fhir_export.OBSERVERS)}")
+    return fhir_export.write_ndjson if layout == "fhir" else fhir_export.write_bundle
+
+
+@click.command("export", epilog=f"Views: {', '.join(VIEWS)}.")
+@click.argument("view", metavar="VIEW", type=click.Choice(list(VIEWS)))
+@click.argument("file", type=click.Path(path_type=Path, readable=False))
+@click.option(
+    "--format",
+    "layout",
+    type=click.Choice(list(SUFFIXES.values())),
+    help=f"[default: by FILE's ending, {', '.join(SUFFIXES)}]",
+)
+@click.option("--home", "homes", multiple=True, help="Only this home; may be repeated.")
+@click.option("--resident", "residents", multiple=True, help="Only this resident; may be repeated.")
+@click.option("--study", help="Only this study's homes.")
+@click.option("--from", "first_day", metavar="DATE", callback=_as_day, help="The first day, in the home.")
+@click.option("--until", "last_day", metavar="DATE", callback=_as_day, help="The last day, included.")
+@installation_options
+def command(
+    view: str,
+    file: Path,
+    layout: str | None,
+    homes: tuple[str, ...],
+    residents: tuple[str, ...],
+    study: str | None,
+    first_day: date | None,
+    last_day: date | None,
+    installation: Installation,
+) -> None:
+    """Write a research VIEW to FILE as CSV, Parquet or FHIR R4 Observations.
+
+    FILE appears, or is replaced, only when it is whole. `-` is standard output.
+    """
+    from homegait.exchange.export import export, whole_file
+    from homegait.exchange.selection import Selection
+
+    selection, write = (
+        Selection(view, homes, residents, study, first_day, last_day),
+        _writer(view, file, layout),
+    )
+
+    async def run() -> tuple[int, int]:
+        async with installation.database() as engine:
+            return await export(engine, selection, write, opened)
+
+    with whole_file(file) as opened:
+        selected, written = asyncio.run(run())
+    click.echo(f"Wrote {written} rows of {view}.", err=True)
+    if written < selected:
+        why = "count for no resident" if view == "walks" else "are not valid"
+        click.echo(f"Left out {selected - written} that {why}.", err=True)

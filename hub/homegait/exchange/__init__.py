@@ -1,0 +1,1 @@
+"""Data in and out: imports from CSV, exports, and read-only SQL logins."""

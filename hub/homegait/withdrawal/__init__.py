@@ -1,0 +1,1 @@
+"""Erases a resident or a home from the database, in one transaction."""
