@@ -127,6 +127,9 @@ async def load_demo_history(engine: AsyncEngine, today: date) -> Site:
             if not await connection.scalar(has_history, {"home": story.home}):
                 await _load(connection, story, today - timedelta(DAYS), np.random.default_rng(seed))
         await refresh_home(engine, story.home)
+    # The demo may stop before autovacuum has looked, and a first query should not be planned blind.
+    async with engine.begin() as connection:
+        await connection.execute(text("ANALYZE homes, sensors, occupancy, walks, steps, walk_residents"))
     return site
 
 

@@ -163,7 +163,7 @@ def _file_cases(folder: Path) -> list[Case]:
 
 @click.command()
 @click.option("--residents", default=300, type=click.IntRange(5), show_default=True, help="In each cohort.")
-@click.option("--couples", default=16, type=click.IntRange(1), show_default=True, help="Of each sort.")
+@click.option("--couples", default=10, type=click.IntRange(1), show_default=True, help="Of each sort.")
 @click.option("--seed", default=0, type=click.IntRange(0), show_default=True)
 @click.option(
     "--cohort",

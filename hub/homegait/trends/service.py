@@ -9,7 +9,7 @@ from datetime import datetime
 from sqlalchemy import text
 from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine
 
-from homegait.store.database import DATABASE_ERRORS, cause
+from homegait.store.database import cause
 from homegait.trends.alerts import Publish, publish_next
 from homegait.trends.refresh import refresh_locked
 
@@ -75,7 +75,7 @@ async def _keep_refreshing(engine: AsyncEngine) -> None:
         began = time.monotonic()
         try:
             await _refresh_due(engine, began + BURST_S)
-        except DATABASE_ERRORS as error:
+        except Exception as error:
             log.warning("trends wait for the database: %s", cause(error))
             await asyncio.sleep(RETRY_S)
         else:
