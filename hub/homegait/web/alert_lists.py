@@ -4,11 +4,11 @@ from homegait.trends.silence import OFFLINE_DAY_H
 
 # A silence that is over stays open until someone acknowledges it, but needs nobody today.
 ALERTS = f"""
-    SELECT alerts.*, timezone, CASE WHEN change_mps IS NULL THEN (
-        SELECT min(day) FROM resident_days WHERE home = alerts.home AND day > raised_on AND (
+    SELECT alerts.*, timezone, over_on FROM research.alerts JOIN homes USING (home), LATERAL (
+        SELECT min(day) AS over_on FROM resident_days
+        WHERE change_mps IS NULL AND home = alerts.home AND day > raised_on AND (
             walks > 0 OR kind <> 'not-told-apart' AND unassigned_walks > 0
             OR kind = 'offline' AND watched_h >= {OFFLINE_DAY_H})
-    ) END AS over_on
-    FROM research.alerts JOIN homes USING (home)
+    ) ending
 """
-OPEN_FIRST = "ORDER BY acknowledged_at IS NOT NULL, raised_on DESC, alert_id"
+WEIGHTIEST_FIRST = "ORDER BY over_on IS NOT NULL, acknowledged_at IS NOT NULL, raised_on DESC, alert_id"

@@ -73,8 +73,10 @@ async def rows(
     conditions, values = _conditions(listing, request.query_params)
     # PostgreSQL writes the JSON, which keeps that work off the event loop.
     query = f"""
-        SELECT CAST(row_to_json(listed) AS text) FROM research.{view} listed
-        WHERE {" AND ".join(conditions) or "true"} ORDER BY {listing.order} LIMIT :limit OFFSET :offset
+        SELECT CAST(row_to_json(page) AS text) FROM (
+            SELECT * FROM research.{view} listed WHERE {" AND ".join(conditions) or "true"}
+            ORDER BY {listing.order} LIMIT :limit OFFSET :offset
+        ) page ORDER BY {listing.order}
     """
     async with transaction(request) as connection:
         found = await fetch(connection, query, limit=limit + 1, offset=offset, **values)

@@ -1,12 +1,12 @@
 """Scales and paths for charts against days.
 
-Places are percentages of the plot, so the browser stretches a chart to any width while its text keeps its size.
+Places are percentages of the plot, so that a chart stretches to any width while its text keeps its size.
 """
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date
 from typing import TypeVar
 
 from homegait.web.words import number
@@ -38,14 +38,16 @@ class TimeAxis:
         return round(min(max(((day - self.first).days + later_days) / self.days, 0), 1) * 100, 2)
 
     def ticks(self, most: int) -> list[Tick]:
-        days = [self.first + timedelta(number) for number in range(self.days)]
         step = next((step for step in (1, 2, 7, 14) if self.days <= step * most), None)
         if step:
-            chosen = [day for day in days if (day.toordinal() - 1) % step == 0]
+            numbers = range(self.first.toordinal(), self.last.toordinal() + 1)
+            chosen = [date.fromordinal(number) for number in numbers if (number - 1) % step == 0]
             ticks = [(self.at(day), f"{day.day} {day:%b}") for day in chosen]
         else:
             step = next(step for step in (1, 2, 3, 6, 12, 24, 60, 120) if self.days <= 30.5 * step * most)
-            chosen = [day for day in days if day.day == 1 and (12 * day.year + day.month - 1) % step == 0]
+            months = range(12 * self.first.year, 12 * self.last.year + self.last.month)
+            firsts = (date(month // 12, month % 12 + 1, 1) for month in months if month % step == 0)
+            chosen = [day for day in firsts if day >= self.first]
             ticks = [
                 (self.at(day, 0), f"{day:{_month_format(day, step, day == chosen[0])}}") for day in chosen
             ]
@@ -79,7 +81,7 @@ class ValueAxis:
 
 
 def unbroken(dated: Iterable[tuple[date, Item]], step_days: int) -> Iterator[list[tuple[date, Item]]]:
-    """Runs with nothing missing. No line is drawn across days that were not measured."""
+    """Runs in which no step is missing, so that no line is drawn across what was not measured."""
     run: list[tuple[date, Item]] = []
     for entry in dated:
         if run and (entry[0] - run[-1][0]).days > step_days:
@@ -92,4 +94,4 @@ def unbroken(dated: Iterable[tuple[date, Item]], step_days: int) -> Iterator[lis
 
 def line(places: Iterable[Place]) -> str:
     """With round caps, a line of one place is a dot."""
-    return "M" + "L".join(f"{x:g} {y:g}" for x, y in places) + "h0"
+    return "M" + "L".join(f"{x:g} {y:g}" for x, y in places) + "h.001"

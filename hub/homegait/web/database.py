@@ -2,19 +2,20 @@
 
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeAlias
 
 from fastapi import Path, Request
 from sqlalchemy import Row, text
 from sqlalchemy.ext.asyncio import AsyncConnection
 from starlette.exceptions import HTTPException
 
-Rows = Sequence[Row[Any]]
+Rows: TypeAlias = Sequence["Row[*tuple[Any, ...]]"]
 Id = Annotated[int, Path(ge=1, lt=2**63)]
 
 # A page's statements run rarely and with very different values, so a plan for the values at hand pays.
 _LIMITS = text("""
-    SELECT set_config('statement_timeout', '30s', true), set_config('plan_cache_mode', 'force_custom_plan', true)
+    SELECT set_config('statement_timeout', '30s', true),
+        set_config('plan_cache_mode', 'force_custom_plan', true)
 """)
 
 

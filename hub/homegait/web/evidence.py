@@ -14,7 +14,7 @@ from homegait.web.database import Rows
 from homegait.workers.sensor import Sensor
 
 LONGEST_DRAWN = timedelta(minutes=2)  # someone may stand in view for hours
-PHONE_INCHES = (6.0, 7.0)
+PHONE_INCHES = (5.0, 7.5)
 
 # Pictures are drawn one at a time. Those that wait must not hold the threads that the workers share.
 _drawing = ThreadPoolExecutor(1, "pictures")

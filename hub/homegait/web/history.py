@@ -11,7 +11,7 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 from starlette.exceptions import HTTPException
 
 from homegait.trends.silence import OFFLINE_DAY_H
-from homegait.web.alert_lists import ALERTS, OPEN_FIRST
+from homegait.web.alert_lists import ALERTS, WEIGHTIEST_FIRST
 from homegait.web.database import Rows, fetch
 from homegait.web.parameters import chosen_days
 from homegait.web.series import DAY, Series, read_sensor, read_trend
@@ -23,7 +23,8 @@ EARLY_DAYS, LATE_DAYS = 14, 7
 
 # The stay in force, or else the nearest, comes first.
 _STAYS = """
-    SELECT *, CAST(now() AT TIME ZONE timezone AS date) AS today FROM research.residents WHERE resident = :resident
+    SELECT *, CAST(now() AT TIME ZONE timezone AS date) AS today
+    FROM research.residents WHERE resident = :resident
     ORDER BY coalesce(first_day > CAST(now() AT TIME ZONE timezone AS date), false), first_day DESC NULLS LAST
 """
 _EXTENT = """
@@ -38,7 +39,7 @@ _ALERTS = f"""
     {ALERTS} WHERE home = ANY (:homes) AND (resident = :resident OR resident IS NULL AND EXISTS (
         SELECT FROM stays WHERE resident = :resident AND home = alerts.home
             AND raised_on BETWEEN first_day AND last_day))
-    {OPEN_FIRST}
+    {WEIGHTIEST_FIRST}
 """
 _PERIODS = """
     SELECT * FROM research.periods
@@ -60,7 +61,8 @@ class Choice:
     sensor: str
     first: date
     last: date
-    earliest: date  # of all the data
+    start: date  # of the longest period that is offered
+    end: date
 
     @property
     def stay(self) -> Row[Any]:
@@ -78,14 +80,19 @@ class Choice:
         return self.first <= day <= self.last
 
 
+def shown_change_mps(early_mps: float, late_mps: float) -> float:
+    """Between the figures as they are shown, so that a reader's own subtraction agrees."""
+    return round(late_mps, 2) - round(early_mps, 2)
+
+
 @dataclass(frozen=True, slots=True)
 class Change:
     early: float | None
     late: float | None
 
     @property
-    def amount(self) -> float | None:
-        return None if self.early is None or self.late is None else self.late - self.early
+    def of_speed_mps(self) -> float | None:
+        return None if self.early is None or self.late is None else shown_change_mps(self.early, self.late)
 
 
 @dataclass(frozen=True, slots=True)
@@ -136,27 +143,28 @@ async def read_choice(connection: AsyncConnection, resident: str, query: Mapping
     }
     if (sensor := query.get("sensor", "")) and sensor not in sensors:
         raise HTTPException(404, f"The home of {resident} has no sensor “{sensor}”.")
-    earliest, latest = (await fetch(connection, _EXTENT, resident=resident))[0]
+    start, end = _extent(stays[0], *(await fetch(connection, _EXTENT, resident=resident))[0])
     first, last = chosen_days(query)
-    if last is None:
-        last = min(stays[0].today, stays[0].last_day or date.max)
-        if not first and latest and abs((last - latest).days) >= USUAL_DAYS:
-            last = latest  # an empty half year would hide that there is anything to see
-        last = max(last, first or last)
-    if first is None:
-        first = min(max(last - (USUAL_DAYS - 1) * DAY, earliest or last), last - (FEWEST_DAYS - 1) * DAY)
+    last = last or max(end, first or end)
+    first = first or min(max(last - (USUAL_DAYS - 1) * DAY, start), last - (FEWEST_DAYS - 1) * DAY)
     if (last - first).days > MOST_DAYS:
         raise HTTPException(400, f"A period is at most {MOST_DAYS // 366} years long.")
-    return Choice(
-        resident, stays, sensors, sensor, first, last, max(earliest or first, last - MOST_DAYS * DAY)
-    )
+    return Choice(resident, stays, sensors, sensor, first, last, start, end)
+
+
+def _extent(stay: Row[Any], earliest: date | None, latest: date | None) -> tuple[date, date]:
+    """From the first data until today, or until the last data if an empty half year would hide it."""
+    end: date = min(stay.today, stay.last_day or date.max)
+    if latest and (end - latest).days >= USUAL_DAYS:
+        end = latest
+    return min(max(earliest or end, end - MOST_DAYS * DAY), end - (FEWEST_DAYS - 1) * DAY), end
 
 
 async def read_series(connection: AsyncConnection, choice: Choice) -> Series:
     if not choice.sensor:
         return await read_trend(connection, choice.resident, choice.first, choice.last)
-    home, sensor, _, timezone = choice.sensors[choice.sensor]
-    return await read_sensor(connection, choice.resident, home, sensor, timezone, choice.first, choice.last)
+    row = choice.sensors[choice.sensor]
+    return await read_sensor(connection, choice.resident, row.home, row.sensor, row.timezone, choice.first, choice.last)
 
 
 async def read_history(connection: AsyncConnection, choice: Choice) -> History:

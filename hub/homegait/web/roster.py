@@ -14,10 +14,10 @@ from homegait.fleet.report import HomeHealth
 from homegait.web import words
 from homegait.web.alert_lists import ALERTS
 from homegait.web.database import Rows, fetch
-from homegait.web.history import EARLY_DAYS, LATE_DAYS, USUAL_DAYS
+from homegait.web.history import EARLY_DAYS, LATE_DAYS, USUAL_DAYS, shown_change_mps
 
 _MEDIAN = f"""
-    SELECT percentile_cont(0.5) WITHIN GROUP (ORDER BY speed_median_mps) AS speed_mps, count(*) AS days,
+    SELECT percentile_cont(0.5) WITHIN GROUP (ORDER BY speed_median_mps) AS speed_mps,
         min(day) AS first_day, max(day) AS last_day
     FROM (SELECT day, speed_median_mps FROM resident_days
           WHERE resident = stays.resident AND valid AND day > today - {USUAL_DAYS} AND day <= today
@@ -25,17 +25,19 @@ _MEDIAN = f"""
 """
 _RESIDENTS = f"""
     SELECT DISTINCT ON (home, resident) home, resident, today, late.speed_mps,
-        CASE WHEN early.days = {EARLY_DAYS} AND early.last_day < late.first_day
-            THEN late.speed_mps - early.speed_mps END AS change_mps,
-        (SELECT day FROM resident_days WHERE resident = stays.resident AND walks > 0 ORDER BY day DESC LIMIT 1)
-            AS last_walked,
+        CASE WHEN early.last_day < late.first_day THEN early.speed_mps END AS early_mps,
+        (SELECT day FROM resident_days WHERE resident = stays.resident AND walks > 0
+         ORDER BY day DESC LIMIT 1) AS last_walked,
         (SELECT min(kind) FROM periods WHERE home = stays.home AND today BETWEEN first_day AND last_day
             AND (resident IS NULL OR resident = stays.resident)) AS period,
-        (SELECT unassigned_reason FROM separations WHERE home = stays.home AND stays.resident = ANY (residents)
-            AND week > today - 14 ORDER BY week DESC, unassigned_reason NULLS FIRST LIMIT 1) AS unassigned_reason,
-        today BETWEEN stays.first_day AND stays.last_day AS is_living_there, today > stays.last_day AS has_left
+        (SELECT unassigned_reason FROM separations
+         WHERE home = stays.home AND stays.resident = ANY (residents) AND week > today - 14
+         ORDER BY week DESC, unassigned_reason NULLS FIRST LIMIT 1) AS unassigned_reason,
+        today BETWEEN stays.first_day AND stays.last_day AS is_living_there,
+        today > stays.last_day AS has_left
     FROM stays JOIN homes USING (home), CAST(now() AT TIME ZONE timezone AS date) today,
-        LATERAL ({_MEDIAN.format("DESC", LATE_DAYS)}) late, LATERAL ({_MEDIAN.format("ASC", EARLY_DAYS)}) early
+        LATERAL ({_MEDIAN.format("DESC", LATE_DAYS)}) late,
+        LATERAL ({_MEDIAN.format("ASC", EARLY_DAYS)}) early
     ORDER BY home, resident, is_living_there DESC
 """
 _OPEN_ALERTS = f"""
@@ -54,8 +56,14 @@ class Entry:
     alerts: Rows
     problems: Sequence[str]
 
-    def of_person(self, name: str, otherwise: Any) -> Any:
-        return otherwise if (value := getattr(self.person, name, None)) is None else value
+    def of_person(self, name: str, otherwise: Any = None) -> Any:
+        return getattr(self.person, name) if self.person else otherwise
+
+    @property
+    def change_mps(self) -> float | None:
+        if self.person is None or self.person.early_mps is None:
+            return None
+        return shown_change_mps(self.person.early_mps, self.person.speed_mps)
 
     @property
     def urgency(self) -> tuple[int, float]:
@@ -80,11 +88,11 @@ FILTERS: dict[str, Callable[[Entry], bool]] = {
 # None, for what is unknown, comes last in either direction.
 SORTS: dict[str, Callable[[Entry], tuple[int, float] | str | float | date | None]] = {
     "attention": lambda entry: entry.urgency,
-    "resident": lambda entry: entry.of_person("resident", None),
+    "resident": lambda entry: entry.of_person("resident"),
     "home": lambda entry: entry.health.home,
-    "speed": lambda entry: entry.of_person("speed_mps", None),
-    "change": lambda entry: entry.of_person("change_mps", None),
-    "walked": lambda entry: entry.of_person("last_walked", None),
+    "speed": lambda entry: entry.of_person("speed_mps"),
+    "change": lambda entry: entry.change_mps,
+    "walked": lambda entry: entry.of_person("last_walked"),
 }
 
 
@@ -101,7 +109,7 @@ async def read_roster(connection: AsyncConnection) -> list[Entry]:
         people[row.home].append(row)
     for row in await fetch(connection, _OPEN_ALERTS):
         alerts[row.home].append(row)
-    studies = {home: study for home, study in await fetch(connection, "SELECT home, study FROM homes")}
+    studies = {row.home: row.study for row in await fetch(connection, "SELECT home, study FROM homes")}
     return [
         entry
         for health in await read_health(connection)

@@ -4,13 +4,12 @@ import asyncio
 import functools
 import re
 import unicodedata
-from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from argon2 import PasswordHasher
 from argon2.exceptions import VerificationError
-from sqlalchemy import Row, text
+from sqlalchemy import text
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from homegait.web.attempts import unlock
@@ -109,5 +108,5 @@ async def remove_user(connection: AsyncConnection, name: str) -> None:
     await connection.execute(text("DELETE FROM users WHERE name = :name"), {"name": name})
 
 
-async def list_users(connection: AsyncConnection) -> Sequence[Row[Any]]:
-    return (await connection.execute(_LIST)).all()
+async def list_users(connection: AsyncConnection) -> list[tuple[Any, ...]]:
+    return [tuple(row) for row in await connection.execute(_LIST)]

@@ -45,7 +45,8 @@ async def download(request: Request, resident: str, view: Literal["daily", "walk
         values = {"resident": resident, "first": choice.first, "last": choice.last}
         if view == "walks" and choice.sensor:
             query += " AND home = :home AND sensor = :sensor"
-            values["home"], values["sensor"] = choice.sensors[choice.sensor][:2]
+            row = choice.sensors[choice.sensor]
+            values |= {"home": row.home, "sensor": row.sensor}
         result = await connection.stream(text(f"{query} ORDER BY {ORDER[view]}"), values)
         parts = [_lines([list(result.keys())])]
         parts += [await asyncio.to_thread(_lines, rows) async for rows in result.partitions(ROWS_AT_ONCE)]

@@ -17,7 +17,7 @@ from homegait_edge.errors import UserError
 router = APIRouter()
 
 _ALERT = "SELECT *, id AS alert_id FROM alerts WHERE home = :home AND id = :id FOR UPDATE"
-_PERIOD = "SELECT FROM periods WHERE home = :home AND id = :id"
+_PERIOD = "SELECT 1 FROM periods WHERE home = :home AND id = :id"
 _STAYS = "SELECT resident FROM stays WHERE home = :home ORDER BY resident"
 
 

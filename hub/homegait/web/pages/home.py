@@ -7,7 +7,7 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 from starlette.exceptions import HTTPException
 
 from homegait.fleet.health import read_bad_messages, read_gaps, read_health
-from homegait.web.alert_lists import ALERTS, OPEN_FIRST
+from homegait.web.alert_lists import ALERTS, WEIGHTIEST_FIRST
 from homegait.web.database import fetch, transaction
 from homegait.web.pass_lists import PassFilter, read_passes
 from homegait.web.rendering import page
@@ -25,7 +25,7 @@ _PLACE = """
 _LISTS = {
     "stays": "SELECT * FROM research.residents WHERE home = :home ORDER BY last_day DESC, resident",
     "periods": "SELECT * FROM research.periods WHERE home = :home ORDER BY first_day DESC, period_id",
-    "alerts": f"{ALERTS} WHERE home = :home {OPEN_FIRST}",
+    "alerts": f"{ALERTS} WHERE home = :home {WEIGHTIEST_FIRST}",
 }
 
 

@@ -22,6 +22,13 @@ Verdict = Literal["walks", "refusals"]
 
 PAGE_ROWS = 50
 TABLES = {"walks": "walks", "refusals": "rejections"}
+STEP_COLUMNS = {
+    "length_m": "Length (m)",
+    "time_s": "Time (s)",
+    "stance_time_s": "Stance (s)",
+    "swing_time_s": "Swing (s)",
+    "double_support_time_s": "Double support (s)",
+}
 # Matplotlib styles its elements inline. The picture can still load nothing and run nothing.
 PICTURE_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; frame-ancestors 'none'"
 
@@ -104,6 +111,11 @@ async def pass_page(request: Request, home: str, verdict: Verdict, number: Id) -
         verdict=verdict,
         row=found.row,
         steps=found.steps,
+        measured={
+            name: words
+            for name, words in STEP_COLUMNS.items()
+            if any(getattr(step, name) for step in found.steps)
+        },
         walk=walks[0] if walks else None,
         earlier=earlier,
         later=later,

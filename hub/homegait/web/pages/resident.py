@@ -20,22 +20,17 @@ PRESETS = {"30 days": 30, "3 months": 91, "6 months": USUAL_DAYS, "1 year": 365}
 
 def _presets(choice: Choice) -> dict[str, date]:
     """The first day of each period that is offered. None of them reaches back before the data."""
-    firsts = {name: choice.last - (days - 1) * DAY for name, days in PRESETS.items()}
-    shorter = {name: first for name, first in firsts.items() if first >= choice.earliest}
-    return shorter | {"All": min(choice.earliest, choice.last)}
+    firsts = {name: choice.end - (days - 1) * DAY for name, days in PRESETS.items()}
+    return {name: first for name, first in firsts.items() if first >= choice.start} | {"All": choice.start}
 
 
 async def _show(request: Request, resident: str, template: str) -> Response:
     async with transaction(request) as connection:
         choice = await read_choice(connection, resident, request.query_params)
         history = await read_history(connection, choice)
-        home, sensor, _, timezone = choice.sensors.get(choice.sensor) or (
-            choice.stay.home,
-            "",
-            "",
-            choice.stay.timezone,
-        )
-        among = PassFilter(home, timezone, sensor, resident, choice.first, choice.last, "walks")
+        place = choice.sensors.get(choice.sensor, choice.stay)
+        sensor = place.sensor if choice.sensor else ""
+        among = PassFilter(place.home, place.timezone, sensor, resident, choice.first, choice.last, "walks")
         walks = await read_passes(connection, among, LATEST_WALKS)
     charts = await asyncio.to_thread(Charts, history)
     return await page(
@@ -47,7 +42,6 @@ async def _show(request: Request, resident: str, template: str) -> Response:
         walks=walks,
         among=among,
         presets=_presets(choice),
-        until=request.query_params.get("until"),
         early_days=EARLY_DAYS,
         late_days=LATE_DAYS,
     )
