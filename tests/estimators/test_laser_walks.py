@@ -112,7 +112,9 @@ def test_a_stop_does_not_lower_the_speed(stop_s, count):
 def test_a_long_stop_early_on_joins_two_parts_that_are_each_too_short(empty_room):
     (walk,) = walks_in(with_legs(empty_room, [20, 21.5, 26.5, 28], [2 - 1.2j, 2, 2, 2 + 1.2j], step_m=0.4))
     assert walk.speed_mps == pytest.approx(0.8, abs=0.05)
+    assert walk.distance_m == pytest.approx(2.4, abs=0.3)
     assert "with-stop" in walk.flags
+    assert "with-turn" not in walk.flags
 
 
 def test_starting_and_stopping_do_not_lower_the_speed(empty_room):

@@ -13,7 +13,8 @@ from homegait.readings import FloatArray
 SLACK_M = 0.035  # legs stray this far from the model between scans
 WILD_SDS = 2.0  # a swinging ankle misses by more than a normal distribution allows (Huber's loss)
 LEG_ODDS = 4.0  # log odds of a leg being seen, against a stray shape in a square metre
-BODY_ODDS = 7.0  # more, so that a broad body outweighs the two hands beside it
+PARTNER_ODDS = 3.0  # more, since a leg-like shape beside a leg is seldom a stray
+BODY_ODDS = 10.0  # more, so that a broad body outweighs the two hands beside it
 WIDTH_SD_M = 0.04
 WIDEST_GAIT_M, GAIT_WIDTH_SD_M = 0.25, 0.06  # between the legs, across the way they go
 UNDER_WAY_MPS = 0.4
@@ -54,7 +55,7 @@ def best_claim(
                 other_x, other_y = _miss_m(state, shapes[other], -1.0)
                 other_x, other_y = other_x - pull * miss_x, other_y - pull * miss_y
                 spread = left_over + shapes[other, VARIANCE]
-                both = odds + _log_odds(other_x, other_y, spread, shapes[other, WIDTH], -1.0)
+                both = odds + PARTNER_ODDS + _log_odds(other_x, other_y, spread, shapes[other, WIDTH], -1.0)
                 both -= _straddle(state, shapes[one], shapes[other]) ** 2 / 2
                 if both > best[0]:
                     best = (both, one, side, other)

@@ -50,7 +50,7 @@ def drag(leash: FloatArray, time_s: float, x_m: float, y_m: float) -> tuple[floa
         leash[TAIL_Y] += along_y * (1 - leash[LENGTH] / length_m)
         leash[TAUT_S], leash[TAUT_X], leash[TAUT_Y] = time_s, x_m, y_m
     progress_m = leash[PROGRESS]
-    if progress_m > leash[MARK] + STOP_M:
+    if progress_m > leash[MARK] + STOP_M or leash[MARK] < LEAST_WALK_M <= progress_m:
         leash[MARK], leash[MARK_S] = progress_m, time_s
 
     if length_m < leash[LENGTH] - TURNED_SLACK_M:

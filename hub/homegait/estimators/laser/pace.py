@@ -19,6 +19,8 @@ LEAST_STRETCH_S = 0.5  # less is a shift of weight, or a foot put right
 class Pace:
     start_s: float  # with the starting and the stopping
     end_s: float
+    distance_m: float
+    span_m: complex  # in a straight line, without any drift while standing
     stretches_s: list[tuple[float, float]]  # without them
     speed_mps: float
     speed_sd_mps: float
@@ -49,8 +51,19 @@ def find_pace(course: Course) -> Pace | None:
     scatter = walked_mps - speed_mps
     sd_mps = math.sqrt(float(scatter @ scatter) / len(scatter))
     stretches_s = [(times[first], times[last]) for first, last in stretches]
+    start, end = runs[0][0], runs[-1][1]
+    distance_m = float(sum(course.along_m[last] - course.along_m[first] for first, last in runs))
+    span_m = complex(sum(course.centre_m[last] - course.centre_m[first] for first, last in runs))
     return Pace(
-        times[runs[0][0]], times[runs[-1][1]], stretches_s, speed_mps, sd_mps, duration_s, len(runs) > 1
+        times[start],
+        times[end],
+        distance_m,
+        span_m,
+        stretches_s,
+        speed_mps,
+        sd_mps,
+        duration_s,
+        len(runs) > 1,
     )
 
 

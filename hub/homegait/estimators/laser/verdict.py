@@ -44,17 +44,16 @@ def judge(course: Course, settings: Settings) -> Walk | Rejection:
     speed_mps, speed_se_mps = _speed_by_steps(steps) if stepped else _speed_by_path(pace)
     if speed_mps > FASTEST_MPS:
         return Rejection(pace.start_s, pace.end_s, "too fast")
-    span_m = complex(course.centre_m[-1] - course.centre_m[0])
     return Walk(
         pace.start_s,
         pace.end_s,
         speed_mps,
         speed_se_mps,
-        direction="forward" if settings.is_forward(span_m.real, span_m.imag) else "backward",
-        distance_m=float(course.along_m[-1]),
+        direction="forward" if settings.is_forward(pace.span_m.real, pace.span_m.imag) else "backward",
+        distance_m=pace.distance_m,
         step_length_m=fmean([step.length_m for step in steps]) if steps else None,
         step_time_s=fmean([step.time_s for step in steps]) if steps else None,
-        flags=_flags(course, pace, abs(span_m), has_steps=bool(steps)),
+        flags=_flags(course, pace, has_steps=bool(steps)),
         steps=tuple(
             Step(one.strike_s, one.foot, one.length_m, one.time_s, x_m=one.place_m.real, y_m=one.place_m.imag)
             for one in steps
@@ -79,12 +78,12 @@ def _speed_by_path(pace: Pace) -> tuple[float, float]:
     )
 
 
-def _flags(course: Course, pace: Pace, span_m: float, *, has_steps: bool) -> tuple[str, ...]:
+def _flags(course: Course, pace: Pace, *, has_steps: bool) -> tuple[str, ...]:
     sighted_s = course.time_s[course.sighted]
     holds = {
         "with-stop": pace.has_stop,
-        "with-turn": span_m < STRAIGHT * course.along_m[-1],
-        "short": course.along_m[-1] < SHORT_M,
+        "with-turn": abs(pace.span_m) < STRAIGHT * pace.distance_m,
+        "short": pace.distance_m < SHORT_M,
         "occluded": (sighted_s[1:] - sighted_s[:-1]).max() > OCCLUDED_S,
         "others-moving": course.others_moving.any(),
         "no-steps": not has_steps,
