@@ -8,7 +8,7 @@ import math
 from collections import deque
 from collections.abc import Sequence
 from itertools import pairwise
-from statistics import median
+from statistics import fmean
 
 from homegait_edge.clock import SECOND_US
 from homegait_edge.devices.contract import Counter
@@ -16,9 +16,12 @@ from homegait_edge.devices.contract import Counter
 WINDOW_US = 2 * SECOND_US  # long enough to hold one frame that came without delay
 WINDOWS_KEPT = 60
 LARGEST_DRIFT = 0.02  # a ceramic resonator is rated for 0.005
+DOUBT_FACTOR = 8  # enough that a lasting change of delay, wherever it comes, is not taken for drift
 LARGEST_SLEW = 0.002  # of a speed, while a delay is being worked off
 LONGEST_DELAY_US = 30 * SECOND_US  # no port buffers for longer, so the counter must have stood still
 LONGEST_LEAD_US = SECOND_US  # a counter further ahead of the arrivals was reset
+
+Point = tuple[int, int]  # a frame's time by the device, and its arrival
 
 
 class DeviceClock:
@@ -29,7 +32,7 @@ class DeviceClock:
         self._time_us = 0.0
         self._drift = 1.0
         self._rate = 1.0
-        self._promptest: deque[tuple[int, int]] = deque(maxlen=WINDOWS_KEPT)  # (device, arrival) a window
+        self._promptest: deque[Point] = deque(maxlen=WINDOWS_KEPT)  # one a window
         self._window_end_us = WINDOW_US
         self._window_best = (math.inf, 0, 0)  # delay, device, arrival
 
@@ -82,13 +85,27 @@ class DeviceClock:
         least_delay_us, *point = self._window_best
         self._promptest.append((point[0], point[1]))
         self._open_window()
-        if len(self._promptest) >= 4:
-            self._drift = min(max(self._median_slope(), 1 - LARGEST_DRIFT), 1 + LARGEST_DRIFT)
+        if len(self._promptest) >= 6:
+            slope, doubt = _fit_beneath(list(self._promptest))
+            # Only as far as the evidence demands: on a busy computer every frame is late for a while.
+            drift = min(max(self._drift, slope - doubt), slope + doubt)
+            self._drift = min(max(drift, 1 - LARGEST_DRIFT), 1 + LARGEST_DRIFT)
         self._rate = self._drift + min(least_delay_us / (2 * WINDOW_US), LARGEST_SLEW)
 
-    def _median_slope(self) -> float:
-        """Between points a third of the history apart, so that one stalled window changes nothing."""
-        points = list(self._promptest)
-        stride = max(len(points) // 3, 1)
-        pairs = (pair for first in range(stride) for pair in pairwise(points[first::stride]))
-        return median((late[1] - early[1]) / (late[0] - early[0]) for early, late in pairs)
+
+def _slope(early: Point, late: Point) -> float:
+    return (late[1] - early[1]) / (late[0] - early[0])
+
+
+def _fit_beneath(points: Sequence[Point]) -> tuple[float, float]:
+    """The slope of the closest line beneath all points (no frame is early), and how far off it may be."""
+    hull: list[Point] = []
+    for point in points:
+        while len(hull) > 1 and _slope(hull[-2], hull[-1]) >= _slope(hull[-1], point):
+            hull.pop()
+        hull.append(point)
+    middle_us, mean_arrival_us = (fmean(values) for values in zip(*points, strict=True))
+    early, late = next(edge for edge in pairwise(hull) if edge[1][0] >= middle_us)
+    slope = _slope(early, late)
+    mean_height_us = mean_arrival_us - early[1] - slope * (middle_us - early[0])
+    return slope, DOUBT_FACTOR * abs(mean_height_us) / (points[-1][0] - points[0][0])

@@ -30,6 +30,18 @@ def test_drift_wrap_and_delays_leave_intervals_true(drift, ticks_to_wrap, seed):
     assert np.abs((times_s[630:] - times_s[600:-30]) / 3 - 1).max() < 0.003
 
 
+@settings(max_examples=50)
+@given(st.floats(0, 20), st.floats(2, 12), st.floats(0.05, 0.8), st.integers(0, 1000))
+def test_a_busy_spell_is_not_taken_for_drift(start_s, lasts_s, delay_s, seed):
+    true_s, rng = np.arange(1200) / 20, np.random.default_rng(seed)
+    is_busy = (true_s > start_s) & (true_s < start_s + lasts_s)
+    delays_s = rng.exponential(0.005, len(true_s)) + is_busy * delay_s * rng.uniform(0.5, 1, len(true_s))
+    times_s = stamped_s(true_s, np.maximum.accumulate(true_s + delays_s))
+    assert (times_s[40:] - times_s[:-40]).max() / 2 < 1.005
+    after_s = times_s[true_s > start_s + lasts_s + 2]
+    assert (after_s[40:] - after_s[:-40]).min() / 2 > 0.995
+
+
 def test_a_reset_counter_is_not_taken_for_a_wrap():
     true_s = np.arange(200) / 10
     assert stamped_s(np.where(true_s < 10, true_s + 500, true_s - 10), true_s) == pytest.approx(true_s)
