@@ -10,6 +10,7 @@ from collections.abc import Callable
 import aiomqtt
 
 from homegait import metrics
+from homegait.direct_delivery import deliver_directly
 from homegait_edge.broker import Backoff, Broker
 
 log = logging.getLogger(__name__)
@@ -31,16 +32,10 @@ class Link:
     def __init__(
         self, broker: Broker, topics: str, accept: Callable[[str, bytes], None], prefix: str = ""
     ) -> None:
-        class Direct(asyncio.Queue[aiomqtt.Message]):
-            """Hands each message straight on: aiomqtt's iterator costs more than storing it does."""
-
-            def put_nowait(self, item: aiomqtt.Message) -> None:
-                accept(item.topic.value, item.payload)
-
         self._broker = broker
         self._topics = topics
         self._prefix = prefix
-        self._queue_type = Direct
+        self._accept = accept
         self._client: aiomqtt.Client | None = None
         self.subscribed = asyncio.Event()
         self.problem: str | None = None  # why the last connection failed
@@ -71,7 +66,8 @@ class Link:
 
     async def _listen(self) -> None:
         identifier = f"hub-{secrets.token_hex(8)}"
-        async with self._broker.client(identifier=identifier, queue_type=self._queue_type) as client:
+        async with self._broker.client(identifier=identifier) as client:
+            deliver_directly(client, self._accept)
             client.pending_calls_threshold = sys.maxsize  # confirmations go out many at once
             # QoS 0: agents resend until the hub confirms, so the broker need promise nothing.
             [granted] = await client.subscribe(self._topics)
