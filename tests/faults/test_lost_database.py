@@ -1,5 +1,7 @@
 """A database that goes away at an awkward moment."""
 
+import socket
+
 from sqlalchemy import text
 
 from homegait.trends import service as trends
@@ -21,3 +23,11 @@ async def test_a_connection_lost_in_the_middle_of_a_refresh_does_not_end_the_hub
     async with in_background(trends.run(engine, publish=None)) as task:
         await until(lambda: len(attempts) > 1 or task.done())
     assert attempts[:2] == ["h001", "h001"]
+
+
+async def test_the_hub_probes_a_silent_link_to_the_database(engine):
+    async with engine.connect() as connection:
+        driver = (await connection.get_raw_connection()).driver_connection
+        link = driver._transport.get_extra_info("socket")
+        assert link.getsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE)
+        assert link.getsockopt(socket.IPPROTO_TCP, socket.TCP_KEEPIDLE) <= 60

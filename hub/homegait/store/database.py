@@ -1,6 +1,7 @@
 """Connections to PostgreSQL."""
 
 import re
+import socket
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 from typing import Any
@@ -25,12 +26,24 @@ DATABASE_ERRORS = (
     asyncpg.InternalClientError,
 )
 CONNECT_TIMEOUT_S = 10
+# Seconds of silence before a probe, seconds between probes, and how many may go unanswered.
+_KEEPALIVE = {"TCP_KEEPIDLE": 30, "TCP_KEEPINTVL": 10, "TCP_KEEPCNT": 3}
 
 
 def cause(error: BaseException) -> str:
     """One line, without the statement and its values, which may be health data."""
     original = error.orig if isinstance(error, DBAPIError) and error.orig else error
     return str(original.__cause__ or original).partition("\n")[0] or type(original).__name__
+
+
+def _keep_alive(link: socket.socket) -> None:
+    """Or a hub would wait for ever for the answer of a database whose machine has vanished."""
+    if link.family in (socket.AF_INET, socket.AF_INET6):
+        link.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+        # Probes stop while data is unacknowledged; the last option, in milliseconds, limits that time.
+        for name, value in (_KEEPALIVE | {"TCP_USER_TIMEOUT": 60_000}).items():
+            if hasattr(socket, name):
+                link.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), value)
 
 
 def create_engine(url: str, application_name: str = "homegait") -> AsyncEngine:
@@ -50,7 +63,9 @@ def create_engine(url: str, application_name: str = "homegait") -> AsyncEngine:
     }
 
     async def connect() -> Any:
-        return await asyncpg.connect(dsn, server_settings=settings, timeout=CONNECT_TIMEOUT_S)
+        connection = await asyncpg.connect(dsn, server_settings=settings, timeout=CONNECT_TIMEOUT_S)
+        _keep_alive(connection._transport.get_extra_info("socket"))  # asyncpg has no setting for it
+        return connection
 
     return create_async_engine(
         "postgresql+asyncpg://", async_creator=connect, hide_parameters=True, pool_size=8, max_overflow=8
