@@ -28,6 +28,8 @@ WHERE sole_resident IS NULL AND NOT EXISTS (
     WHERE home = placed.home AND walk_id = id AND likeliest AND resident = ANY (counted)
 );
 
+-- In the next three views, an outer join and a test of `timezone` stand for an inner join to `visible_homes`.
+-- From an inner join to a union the planner expects one row, and then joins two views row by row.
 CREATE VIEW research.walks WITH (security_barrier) AS
 SELECT home, sensor, kind, resident, started_at, ended_at, speed_mps, step_length_m, step_time_s, walk.method,
     id AS walk_id, CAST(started_at AT TIME ZONE timezone AS date) AS day,
@@ -35,7 +37,8 @@ SELECT home, sensor, kind, resident, started_at, ended_at, speed_mps, step_lengt
     coalesce(period, CASE WHEN 'clock-unsynced' = ANY (flags) THEN 'clock-unsynced' END) AS left_out,
     speed_se_mps, direction, distance_m, 60 / nullif(step_time_s, 0) AS cadence_steps_per_min,
     stance_time_s, swing_time_s, double_support_time_s, flags, method_version, walk.calibration_version, stored_at
-FROM resident_walks walk JOIN sensors USING (home, sensor) JOIN visible_homes USING (home);
+FROM resident_walks walk LEFT JOIN sensors USING (home, sensor) LEFT JOIN visible_homes USING (home)
+WHERE coalesce(timezone <> '', false);
 
 CREATE VIEW research.walk_residents WITH (security_barrier) AS
 SELECT home, sensor, id AS walk_id, resident, probability, started_at,
@@ -52,14 +55,17 @@ FROM (
     JOIN occupancy ON occupancy.home = walks.home
         AND walks.started_at >= occupancy.started_at AND walks.started_at < occupancy.ended_at
     WHERE sole_resident IS NULL AND resident = ANY (counted)
-) candidates JOIN visible_homes USING (home);
+) candidates LEFT JOIN visible_homes USING (home)
+WHERE coalesce(timezone <> '', false);
 
 CREATE VIEW research.steps WITH (security_barrier) AS
 SELECT walk.home, sensor, resident, walk_id, number AS step_number,
     started_at + strike_after_s * interval '1 second' AS struck_at, foot,
     length_m AS step_length_m, time_s AS step_time_s,
     steps.stance_time_s, steps.swing_time_s, steps.double_support_time_s, x_m, y_m
-FROM resident_walks walk JOIN visible_homes USING (home) JOIN steps ON steps.home = walk.home AND walk_id = id;
+FROM resident_walks walk LEFT JOIN visible_homes USING (home)
+JOIN steps ON steps.home = walk.home AND walk_id = id
+WHERE coalesce(timezone <> '', false);
 
 CREATE VIEW research.rejections WITH (security_barrier) AS
 SELECT home, sensor, kind, id AS rejection_id, started_at, ended_at, reason, rejections.method, method_version
