@@ -39,7 +39,7 @@ class Problems:
 
     def raise_any(self) -> None:
         if self._causes:
-            raise UserError("\n".join([*self._causes, "Nothing was imported."]))
+            raise UserError("\n".join(["nothing was imported.", *self._causes]))
 
 
 def parsed_rows(table: Table, parse: Callable[[Row], Parsed]) -> Iterator[Parsed]:
