@@ -96,6 +96,8 @@ class LiveDevice:
         origin_s, self.wall_origin_s = loop.time() - first_s, time.time() - first_s
         for chunk in chain([self._first], self._chunks):
             for time_s, data in self._emulator.encode(chunk):
-                await asyncio.sleep(origin_s + time_s - loop.time())
+                # Overdue frames go at once: at one for each turn of a busy loop, they would never catch up.
+                if (early_s := origin_s + time_s - loop.time()) > 0:
+                    await asyncio.sleep(early_s)
                 if self._emulator.is_reporting and len(self._unread) < MOST_UNREAD_BYTES:
                     self._send(data)
