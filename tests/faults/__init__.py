@@ -1,0 +1,1 @@
+"""The fault suite, as described in docs/reliability.md."""

@@ -1,0 +1,131 @@
+"""The deployed broker and database, and two hubs, any of which can be taken away and brought back."""
+
+import asyncio
+import os
+import shutil
+import signal
+import ssl
+import urllib.request
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
+
+import psutil
+
+from faults.home import PATIENCE_S
+from faults.link import Link, MqttLink
+from homegait.embedded.ports import LOOPBACK, available_port
+from support.deployment import Deployment
+from support.mosquitto import Service, wait_until
+
+BROKER, DATABASE, HUBS = "broker", "database", ("hub-1", "hub-2")
+
+
+class Server:
+    def __init__(self, deployment):
+        self.deployment, self.folder = deployment, deployment.folder
+        self.database_url = deployment.hub_urls[0]
+        self.broker_links = {hub: Link(deployment.broker.port) for hub in HUBS}
+        self._services = {BROKER: deployment.broker, DATABASE: deployment.database}
+        self._services |= {hub: self._hub(hub) for hub in HUBS}
+        self.is_worth_keeping = True
+        self._away = {name: asyncio.Lock() for name in self._services}
+
+    @classmethod
+    @asynccontextmanager
+    async def created(cls, keep_in):
+        async with AsyncExitStack() as stack:
+            server = cls(stack.enter_context(Deployment.created()))
+            stack.callback(server._keep, keep_in)
+            for link in server.broker_links.values():
+                await stack.enter_async_context(link.running())
+            stack.callback(server._end)
+            yield server
+
+    def link_for_home(self, seed):
+        accepting = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+        accepting.load_cert_chain(self.folder / "server/broker/server.pem")
+        connecting = ssl.create_default_context(cafile=self.folder / "server/broker/ca.crt")
+        return MqttLink(self.deployment.broker.port, accepting, connecting, seed)
+
+    async def start(self, name):
+        """Again and again, as its container would be: a hub ends at once if it finds no database."""
+        service = self._services[name]
+        async with asyncio.timeout(PATIENCE_S):
+            while True:
+                with suppress(AssertionError):  # it ended before it listened
+                    await asyncio.to_thread(service.start)
+                while service.process.poll() is None:
+                    if await asyncio.to_thread(self._answers, name):
+                        return
+                    await asyncio.sleep(0.2)
+                assert "Traceback" not in (log := service.log.read_text()[-3000:]), log
+                await asyncio.sleep(3)
+
+    @asynccontextmanager
+    async def away(self, name, is_killed=True):
+        async with self._away[name]:
+            service = self._services[name]
+            assert service.process.poll() is None, f"{name} has ended by itself"
+            await (asyncio.to_thread(_kill, service) if is_killed else asyncio.to_thread(_shut_down, service))
+            yield
+            await self.start(name)
+
+    def crashed(self):
+        present = (name for name in self._services if not self._away[name].locked())
+        return [name for name in present if self._services[name].process.poll() is not None]
+
+    def stop_hubs(self):
+        for hub in HUBS:
+            self._services[hub].kill()
+
+    def _answers(self, name):
+        if name not in HUBS:
+            return name == BROKER or self.deployment.is_healthy(name)
+        try:
+            urllib.request.urlopen(
+                f"http://{LOOPBACK}:{self._services[name].port}/healthz", timeout=30
+            ).close()
+        except OSError:
+            return False
+        return True
+
+    def _hub(self, name):
+        port = available_port()
+        environment = self.deployment.environment("hub") | {
+            "HOMEGAIT_BROKER_ADDRESS": f"{LOOPBACK}:{self.broker_links[name].port}",
+            "PYTHONPATH": os.environ.get("PYTHONPATH", ""),
+        }
+        command = ["deploy/server/homegait", "serve", "--http-port", str(port)]
+        return Service(command, port, self.folder / f"{name}.log", cwd=self.folder, env=environment)
+
+    def _keep(self, folder):
+        if self.is_worth_keeping:
+            shutil.copytree(self.folder, folder, symlinks=True, dirs_exist_ok=True)
+
+    def _end(self):
+        for name, service in reversed(self._services.items()):
+            if service.process and service.process.poll() is None:
+                # PostgreSQL must get to free its shared memory.
+                (_shut_down if name == DATABASE else _kill)(service)
+
+
+def _shut_down(service):
+    service.stop(signal.SIGINT)
+
+
+def _kill(service):
+    """With its children: PostgreSQL's leave its process group."""
+    parent = psutil.Process(service.process.pid)
+    parent.suspend()
+    children = parent.children(recursive=True)
+    for child in children:
+        with suppress(psutil.NoSuchProcess):
+            child.kill()
+    wait_until(lambda: all(map(_is_dead, children)), "its children are dead")
+    service.kill()
+
+
+def _is_dead(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
