@@ -13,8 +13,7 @@ import click
 from faults import suite
 from faults.plan import Plan
 
-DATABASE_AWAY_S = 150
-FAULTS_ALONE = len(Plan(0, 0, DATABASE_AWAY_S).faults)
+FAULTS_ALONE = len(Plan(0, 0).faults)
 
 
 @click.command()
@@ -29,9 +28,10 @@ FAULTS_ALONE = len(Plan(0, 0, DATABASE_AWAY_S).faults)
 def main(seed, faults):
     """Run real agents, a broker, two hubs and a database on loopback, break them, and check every walk."""
     seed = secrets.randbelow(10**6) if seed is None else seed
-    plan, start_s = Plan(seed, faults - FAULTS_ALONE, DATABASE_AWAY_S), time.monotonic()
+    plan, start_s = Plan(seed, faults - FAULTS_ALONE), time.monotonic()
     keep_in = Path(tempfile.mkdtemp(prefix="homegait-faults-"))
     click.echo(f"seed {seed}, {faults} faults; a run that fails leaves its logs and database in {keep_in}")
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell ignores it for a background job
     signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))  # ends the servers too
     result = asyncio.run(suite.run(plan, click.echo, keep_in))
     for kind, count in sorted(Counter(fault.inject.__name__ for fault in plan.faults).items()):

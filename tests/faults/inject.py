@@ -14,6 +14,7 @@ from support.agents import until
 
 LEAST_DISTURBED = 8  # messages
 DOWN_S = 1.0
+WHOLE_WALK_S = 25.0  # any period this long holds one
 
 
 async def agent_killed(rig, home, lasts_s, rng):
@@ -59,25 +60,27 @@ async def week_offline(rig, home, lasts_s, rng):
 
 
 @asynccontextmanager
-async def _booted_yesterday(home, lasts_s):
+async def _booted_yesterday(rig, home):
     async with home.booting:
         async with home.agent_killed():
             home.boot(is_synced=False)
             starts = home.logged(f"{SENSOR}: watching")
         await home.until_logged(f"{SENSOR}: watching", starts + 1)
-        await asyncio.sleep(lasts_s + 8)  # time for a whole walk
+        with suppress(TimeoutError):  # in a mix, the hub may hear of the walk only later
+            async with asyncio.timeout(WHOLE_WALK_S):
+                await rig.until_flagged(home, time.time())
         yield
 
 
 async def clock_set_late(rig, home, lasts_s, rng):
-    async with _booted_yesterday(home, lasts_s):
+    async with _booted_yesterday(rig, home):
         home.sync_clock()
         await rig.until_current([home], time.time())  # before another boot can take this clock away
 
 
 async def clock_never_set(rig, home, lasts_s, rng):
     start_s = time.time()
-    async with _booted_yesterday(home, lasts_s), home.agent_killed():
+    async with _booted_yesterday(rig, home), home.agent_killed():
         home.boot(is_synced=True)
         home.history.never_synced.append((start_s, time.time()))
 

@@ -11,6 +11,7 @@ HOMES = tuple(f"h{number:02}" for number in range(1, len(inject.IN_A_HOME) + 1))
 MIX_FAULTS = 20
 MIX_S = 20.0  # within which a mix's faults begin
 MIXES_A_WEEK_OFFLINE = 4
+DATABASE_AWAY_S = 130
 
 
 @dataclass(frozen=True)
@@ -35,10 +36,12 @@ class Round:
 
 
 class Plan:
-    def __init__(self, seed, mixed_faults, database_away_s):
+    def __init__(self, seed, mixed_faults, is_quick=False):
         self.seed, self._rng = seed, random.Random(seed)
+        self._lasting_s = (3, 5) if is_quick else (4, 10)
         self.offline_homes = []
         homes = self._rng.sample(HOMES, len(HOMES))
+        silenced = HUBS[:1] if is_quick else HUBS  # with both, all waits for a minute of keep-alives
         self.rounds = [
             Round("one fault in each home", list(map(self._fault, inject.IN_A_HOME, homes))),
             self._alone(inject.flood, homes[0], others_stay_current=True),
@@ -46,8 +49,8 @@ class Plan:
             *(self._alone(inject.hub_killed, hub, others_stay_current=True) for hub in HUBS),
             self._alone(inject.broker_killed),
             self._alone(inject.database_killed),
-            self._alone(inject.database_away, lasts_s=database_away_s),
-            self._alone(inject.hub_link_silent, self._rng.choice(HUBS)),
+            self._alone(inject.database_away, lasts_s=None if is_quick else DATABASE_AWAY_S),
+            Round("hub link silent", [self._fault(inject.hub_link_silent, hub) for hub in silenced]),
         ]
         for number, done in enumerate(range(0, mixed_faults, MIX_FAULTS), 1):
             count = min(MIX_FAULTS, mixed_faults - done)
@@ -64,7 +67,11 @@ class Plan:
     def _fault(self, function, target, within_s=2.0, lasts_s=None):
         rng = self._rng
         return Fault(
-            function, target, rng.uniform(0, within_s), lasts_s or rng.uniform(4, 10), rng.getrandbits(32)
+            function,
+            target,
+            rng.uniform(0, within_s),
+            lasts_s or rng.uniform(*self._lasting_s),
+            rng.getrandbits(32),
         )
 
     def _alone(self, function, target=None, lasts_s=None, others_stay_current=False):

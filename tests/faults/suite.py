@@ -10,7 +10,7 @@ from datetime import UTC, datetime
 
 from faults import records
 from faults.home import PATIENCE_S, SENSOR, Home
-from faults.oracle import UNSPOOLED_S, History, judge
+from faults.oracle import DAY_S, UNSPOOLED_S, History, judge
 from faults.plan import HOMES
 from faults.scenes import Backlog, Scene
 from faults.server import BROKER, DATABASE, HUBS, Server
@@ -92,6 +92,14 @@ class Rig:
             await asyncio.sleep(0.3)
             with suppress(*DATABASE_ERRORS):
                 behind -= await records.current_homes(self._engine, time_s)
+
+    async def until_flagged(self, home, since_s):
+        while True:
+            await asyncio.sleep(0.5)
+            with suppress(*DATABASE_ERRORS):
+                walks = await records.walks(self._engine, home.name, SENSOR)
+                if any(walk.is_flagged and walk.start_s + DAY_S > since_s for walk in walks):
+                    return
 
     async def _live(self):
         async with AsyncExitStack() as stack:

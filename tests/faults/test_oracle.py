@@ -97,4 +97,4 @@ async def test_a_walk_must_equal_its_twin_to_the_last_digit(engine, change):
 
 
 def test_the_seed_decides_the_plan():
-    assert Plan(1, 50, 10).rounds == Plan(1, 50, 10).rounds != Plan(2, 50, 10).rounds
+    assert Plan(1, 50).rounds == Plan(1, 50).rounds != Plan(2, 50).rounds

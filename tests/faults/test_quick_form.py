@@ -8,7 +8,7 @@ from faults.plan import Plan
 
 @pytest.mark.timeout(1200)
 async def test_every_fault_ends_with_the_walks_of_an_undisturbed_run(tmp_path):
-    plan = Plan(seed=1, mixed_faults=8, database_away_s=5)
+    plan = Plan(seed=1, mixed_faults=8, is_quick=True)
     assert {fault.inject for fault in plan.faults} == set(inject.ALL)
 
     result = await suite.run(plan, print, keep_in=tmp_path)
