@@ -1,6 +1,7 @@
 """The dashboard on a loopback port, with a headless Chromium or a plain client signed in to it."""
 
 import asyncio
+import html
 import os
 import re
 import socket
@@ -49,6 +50,12 @@ async def submit(client, path, form, headers=None):
     return await client.post(path, data={"csrf": csrf, **form}, headers=headers)
 
 
+def words_of(response):
+    """A page's main text."""
+    main = response.text.partition("<main")[2].partition(">")[2].partition("</main>")[0]
+    return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", main)).split())
+
+
 async def heartbeat(engine, home, device="hokuyo", **states):
     sensors = {name: wire.SensorStatus(device, state, 1000) for name, state in states.items()}
     status = wire.Status(True, "0.1.0", True, time.time_ns() // 1000, sensors=sensors)
@@ -93,14 +100,14 @@ class Visit:
 
 
 @asynccontextmanager
-async def visiting(engine, **context):
+async def visiting(engine):
     chromium = require("chromium")
     async with served(engine) as base_url, async_playwright() as playwright:
         browser = await playwright.chromium.launch(
             executable_path=chromium, chromium_sandbox=os.geteuid() != 0
         )
         try:
-            visit = Visit(await browser.new_page(base_url=base_url, viewport=DESKTOP, **context))
+            visit = Visit(await browser.new_page(base_url=base_url, viewport=DESKTOP))
             visit.page.set_default_timeout(PATIENCE_MS)
             visit.watch(base_url)
             yield visit

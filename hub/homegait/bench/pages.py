@@ -40,7 +40,8 @@ _COVERAGE = """
 """
 # The fleet's page reads no walks, so the other homes get half a year of the first one's days.
 _OTHER_DAYS = """
-    INSERT INTO resident_days (home, resident, day, walks, unassigned_walks, valid, watched_h, speed_median_mps)
+    INSERT INTO resident_days (home, resident, day, walks, unassigned_walks, valid, watched_h,
+                               speed_median_mps)
     SELECT stays.home, stays.resident, day, walks, 0, valid, watched_h, speed_median_mps
     FROM resident_days, stays WHERE stays.home <> 'h0001' AND day > current_date - 182 ORDER BY day
 """

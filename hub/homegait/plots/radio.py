@@ -70,10 +70,8 @@ def _draw_messages(axes: Axes, messages: _Messages, findings: Findings, origin_s
             velocity_mps = walk.speed_mps if walk.direction == "forward" else -walk.speed_mps
             axes.plot(time_s - origin_s, place_m.mean() + velocity_mps * (time_s - time_s.mean()), color=WALK)
     mark_findings(axes, findings, origin_s)
-    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, borderaxespad=0)
-    label_axes(
-        axes, "Time since the first message (s)", "Sensor", "Messages, and the steady walk through them"
-    )
+    axes.figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    label_axes(axes, "Time since the first message (s)", "Sensor", "Messages, and the steady walk")
 
 
 def _overlay_passes(axes: Axes, messages: _Messages, findings: Findings) -> None:

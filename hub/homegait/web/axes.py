@@ -72,7 +72,7 @@ class ValueAxis:
         return cls(math.floor(low / step + 1e-9) * step, math.ceil(high / step - 1e-9) * step, step)
 
     def at(self, value: float) -> float:
-        return round(min(max((self.high - value) / (self.high - self.low), 0), 1) * 100, 1)
+        return round((self.high - value) / (self.high - self.low) * 100, 1)
 
     def ticks(self) -> list[Tick]:
         decimals = max(0, -math.floor(math.log10(self.step) + 1e-9))

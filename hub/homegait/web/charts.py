@@ -71,6 +71,7 @@ class Chart:
     values: ValueAxis
     spans: Sequence[Span]
     alerts: Sequence[AlertMark]
+    band: str = ""
     paths: dict[str, str] = field(default_factory=dict)  # by their class in charts.css, the lowest first
     tests: Sequence[Place] = ()
     columns: Sequence[Column] = ()
@@ -129,7 +130,7 @@ class Charts:
         padded = [max(min(shown) - 0.03, 0), max(shown) + 0.06] if shown else [0.6, 1.2]
         chart = self._chart(axis := ValueAxis.around(padded, LEAST_SPEED_SPAN_MPS, 8))
         size = "many" if len(walked) > MOST_PLAIN_DOTS else "few"
-        chart.paths["band"] = self._band(valid, axis)
+        chart.band = self._band(valid, axis)
         for style, is_valid in (("dots thin", False), ("dots", True)):
             chart.paths[f"{style} {size}"] = "".join(
                 line([(self._time.at(day["day"]), axis.at(day["speed_median_mps"]))])

@@ -5,13 +5,16 @@ from urllib.parse import parse_qsl
 
 from fastapi import Request, Response
 from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
 
 LARGEST_FORM_BYTES = 64_000
 
 
 def is_https(request: Request) -> bool:
     """Anyone may send the header, but it can only make their own cookie stricter."""
-    return request.url.scheme == "https" or request.headers.get("x-forwarded-proto", "").startswith("https")
+    return request.scope.get("scheme") == "https" or request.headers.get("x-forwarded-proto", "").startswith(
+        "https"
+    )
 
 
 def _name(request: Request) -> str:
@@ -32,14 +35,21 @@ def csrf_token(cookie: str) -> str:
     return hmac.new(cookie.encode(), b"csrf", "sha256").hexdigest()
 
 
+async def _read_body(request: Request) -> str:
+    body = b""
+    try:
+        async for chunk in request.stream():
+            body += chunk
+            if len(body) > LARGEST_FORM_BYTES:
+                raise HTTPException(413, f"A form holds at most {LARGEST_FORM_BYTES // 1000} kB.")
+    except ClientDisconnect:
+        raise HTTPException(400, "The form was cut short.") from None
+    return body.decode(errors="replace")
+
+
 async def read_form(request: Request) -> dict[str, str]:
     """The fields of a form that one of this browser's own pages has sent."""
-    body = b""
-    async for chunk in request.stream():
-        body += chunk
-        if len(body) > LARGEST_FORM_BYTES:
-            raise HTTPException(413, f"A form holds at most {LARGEST_FORM_BYTES // 1000} kB.")
-    fields = parse_qsl(body.decode(errors="replace"), keep_blank_values=True)
+    fields = parse_qsl(await _read_body(request), keep_blank_values=True)
     form = {name: value.replace("\r\n", "\n").replace("\0", "") for name, value in fields}
     cookie = read_cookie(request)
     is_own = request.headers.get("sec-fetch-site", "same-origin") == "same-origin"

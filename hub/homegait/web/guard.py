@@ -56,7 +56,7 @@ async def _admit(request: Request, call_next: Handler) -> Response:
         return await failure(request, 401, message, {"WWW-Authenticate": "Bearer"})
     if request.method != "GET":
         return await failure(request, 401, "Your session has ended, and nothing was changed.")
-    wanted = quote(path) + (f"?{request.url.query}" if request.url.query else "")
+    wanted = quote(path) + (f"?{request.query_params}" if request.query_params else "")
     return RedirectResponse("/login" if wanted == "/" else f"/login?{urlencode({'next': wanted})}", 303)
 
 

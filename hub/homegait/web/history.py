@@ -164,7 +164,9 @@ async def read_series(connection: AsyncConnection, choice: Choice) -> Series:
     if not choice.sensor:
         return await read_trend(connection, choice.resident, choice.first, choice.last)
     row = choice.sensors[choice.sensor]
-    return await read_sensor(connection, choice.resident, row.home, row.sensor, row.timezone, choice.first, choice.last)
+    return await read_sensor(
+        connection, choice.resident, row.home, row.sensor, row.timezone, choice.first, choice.last
+    )
 
 
 async def read_history(connection: AsyncConnection, choice: Choice) -> History:

@@ -13,7 +13,10 @@ Purpose = Literal["session", "link", "api"]
 LIFETIMES = {"session": timedelta(hours=12), "link": timedelta(hours=24), "api": timedelta(days=365)}
 
 _ISSUE = text("""
-    WITH expired AS (DELETE FROM tokens WHERE expires_at < now())
+    WITH expired AS (
+        DELETE FROM tokens
+        WHERE digest IN (SELECT digest FROM tokens WHERE expires_at < now() FOR UPDATE SKIP LOCKED)
+    )
     INSERT INTO tokens VALUES (:digest, :name, :purpose, now() + CAST(:lifetime AS interval))
 """)
 _HOLDER = text("SELECT name FROM tokens WHERE digest = :digest AND purpose = :purpose AND expires_at > now()")

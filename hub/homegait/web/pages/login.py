@@ -27,7 +27,9 @@ async def _form(
     request: Request, wanted: str, status: int = 200, error: str = "", name: str = ""
 ) -> Response:
     async with transaction(request) as connection:
-        has_users = bool(await fetch(connection, "SELECT 1 FROM users WHERE password_hash IS NOT NULL LIMIT 1"))
+        has_users = bool(
+            await fetch(connection, "SELECT 1 FROM users WHERE password_hash IS NOT NULL LIMIT 1")
+        )
     cookie = read_cookie(request) or logins.new_token()
     values = {"next": _own_path(wanted), "error": error, "name": name, "has_users": has_users}
     response = await page(request, "login.html", status, csrf=csrf_token(cookie), **values)

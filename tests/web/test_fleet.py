@@ -1,0 +1,69 @@
+import re
+
+from homegait.bench.pages import load, measure
+from support.hub import execute
+from support.web import MARKUP, heartbeat, submit, words_of
+
+
+async def listed(client, **query):
+    return re.findall(r'href="/residents/(\w+)"', (await client.get("/", params=query)).text)
+
+
+async def test_the_fleet_says_who_needs_attention_and_why(study, client):
+    response = await client.get("/")
+    assert await listed(client) == ["r001", "r003", "r002"]
+    assert "r001 h001 online Abrupt decline since" in words_of(response)
+    assert "0.65 m/s \N{MINUS SIGN}0.25 Yesterday" in words_of(response)
+    assert "r003 h003 never seen No agent has reported No valid day" in words_of(response)
+    assert response.text.count('class="spark') == 2
+    assert await listed(client, show="attention") == ["r001", "r003"]
+    assert await listed(client, show="equipment") == ["r003"]
+
+    await submit(client, f"/homes/h001/alerts/{study.alert_id}", {})
+    assert await listed(client, show="alerts") == []
+
+
+async def test_a_silence_comes_first_until_it_is_over(engine, study, client):
+    silence = "INSERT INTO alerts (home, kind, raised_on, onset) VALUES ('h002', 'no-walks', :day, :day)"
+    await execute(engine, silence, day=study.ago(3))
+    assert await listed(client, show="alerts") == ["r001"]
+    assert "was over on" in words_of(await client.get("/residents/r002"))
+    await execute(engine, silence, day=study.ago(1))
+    assert await listed(client, show="alerts") == ["r002", "r001"]
+
+
+async def test_search_and_sort(study, client):
+    assert await listed(client, q="H002") == ["r002"]
+    assert await listed(client, q="decline r00") == ["r001"]
+    assert await listed(client, sort="speed") == ["r001", "r002", "r003"]
+    assert await listed(client, sort="-speed") == ["r002", "r001", "r003"]
+    for sort in ("resident", "home", "change", "walked"):
+        assert await listed(client, sort=sort) == ["r001", "r002", "r003"]
+    nothing = await client.get("/", params={"q": MARKUP})
+    assert f"Nothing matches “{MARKUP}”" in words_of(nothing) and "<img" not in nothing.text
+
+
+async def test_a_large_fleet_comes_in_pages(engine, client):
+    await load(engine, homes=60, days=10)
+    first, second = [await listed(client, sort="-home", page=page) for page in (1, 2)]
+    assert len(first) == 50 and first + second == [f"r{at:04}" for at in range(60, 0, -1)]
+    assert await listed(client, sort="-home", page=9) == second
+
+
+async def test_an_empty_fleet_and_a_home_that_is_not_registered(engine, client):
+    assert "No homes yet" in words_of(await client.get("/"))
+    await heartbeat(engine, "stray", hall="watching")
+    assert "No resident stray online Not registered" in words_of(await client.get("/"))
+    assert "its frames are kept but not read" in words_of(await client.get("/homes/stray"))
+
+
+async def test_a_resident_who_has_left_is_not_charged_with_the_homes_problems(engine, study, client):
+    await execute(engine, "UPDATE stays SET last_day = :day WHERE resident = 'r003'", day=study.ago(9))
+    words = words_of(await client.get("/"))
+    assert "r003 h003 never seen The stay has ended" in words
+    assert "No resident h003 never seen No agent has reported" in words
+
+
+async def test_the_benchmark_runs(engine):
+    figures = await measure(engine, homes=2, days=10)
+    assert figures["resident_page_ms"] > 0 and figures["fleet_page_ms"] > 0
