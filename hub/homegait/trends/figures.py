@@ -122,7 +122,9 @@ def monthly_errors_mps(trends: Trends, truth: Mapping[str, SimulatedWalks]) -> l
 
 
 EVEN = replace(USUAL, walk_sd_mps=(0.1, 0.1), stray_share=0, bad_day_share=0)
+EQUAL = replace(EVEN, walks_a_day=(10, 10), absences_a_year=0)
 COUPLES = {
+    "0.2 apart, equal": (EQUAL, course_mps(DAYS, 1.0), course_mps(DAYS, 0.8)),
     "0.2 apart, even": (EVEN, course_mps(DAYS, 1.0), course_mps(DAYS, 0.8)),
     "0.2 apart": (USUAL, course_mps(DAYS, 1.0), course_mps(DAYS, 0.8)),
     "0.05 apart": (USUAL, course_mps(DAYS, 0.85), course_mps(DAYS, 0.8)),
