@@ -1,4 +1,4 @@
-"""A shorter way from the broker's socket to the inbox.
+"""A shorter way between the broker's socket and ingest.
 
 paho makes four system calls and aiomqtt several turns of the event loop for each message. That costs more
 than storing it, and at each of them a busy worker thread may take the interpreter away for milliseconds.
@@ -38,6 +38,11 @@ class ReadAhead:
         left_bytes = self._held_bytes - self._held.tell()
         self._has_read = left_bytes > 0
         return left_bytes
+
+
+def publish_directly(client: aiomqtt.Client, topic: str, payload: bytes) -> None:
+    """At QoS 0, without the task and the timer with which aiomqtt would wait for it to be written."""
+    client._client.publish(topic, payload)
 
 
 def deliver_directly(client: aiomqtt.Client, accept: Callable[[str, bytes], None]) -> None:

@@ -1,7 +1,6 @@
 """The hub's parts, run together: the link to the broker, ingest, workers and trends."""
 
 import asyncio
-import functools
 import hashlib
 from collections.abc import AsyncIterator, Coroutine
 from contextlib import asynccontextmanager
@@ -49,12 +48,12 @@ class Hub:
     def tasks(self) -> dict[str, Coroutine[Any, Any, None]]:
         tasks = {
             "link": self.link.run(),
-            "ingest": self.ingest.run(self.link.publish),
+            "ingest": self.ingest.run(self.link.confirm),
             "worker": self.workers.run(),
             "spare worker": self.workers.run(is_spare=True),
         }
         if self._home is None:
-            tasks["trends"] = trends.run(self._engine, functools.partial(self.link.publish, qos=1))
+            tasks["trends"] = trends.run(self._engine, self.link.publish)
         return tasks
 
 

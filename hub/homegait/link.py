@@ -4,13 +4,12 @@ import asyncio
 import hashlib
 import logging
 import secrets
-import sys
 from collections.abc import Callable
 
 import aiomqtt
 
 from homegait import metrics
-from homegait.direct_delivery import deliver_directly
+from homegait.direct_delivery import deliver_directly, publish_directly
 from homegait_edge.broker import Backoff, Broker
 
 log = logging.getLogger(__name__)
@@ -40,10 +39,16 @@ class Link:
         self.subscribed = asyncio.Event()
         self.problem: str | None = None  # why the last connection failed
 
-    async def publish(self, topic: str, payload: bytes, qos: int = 0) -> None:
+    def confirm(self, topic: str, payload: bytes) -> None:
+        """A lost confirmation costs a resend and nothing else."""
+        if self._client is not None:
+            publish_directly(self._client, self._prefix + topic, payload)
+
+    async def publish(self, topic: str, payload: bytes) -> None:
+        """Returns once the broker has it."""
         if self._client is None:
             raise aiomqtt.MqttError("not connected")
-        await self._client.publish(self._prefix + topic, payload, qos)
+        await self._client.publish(self._prefix + topic, payload, qos=1)
 
     async def run(self) -> None:
         backoff = Backoff(longest_s=LONGEST_RECONNECT_S)
@@ -68,7 +73,6 @@ class Link:
         identifier = f"hub-{secrets.token_hex(8)}"
         async with self._broker.client(identifier=identifier) as client:
             deliver_directly(client, self._accept)
-            client.pending_calls_threshold = sys.maxsize  # confirmations go out many at once
             # QoS 0: agents resend until the hub confirms, so the broker need promise nothing.
             [granted] = await client.subscribe(self._topics)
             if not isinstance(granted, int) and granted.is_failure:

@@ -1,6 +1,7 @@
 """A serving hub: its embedded servers if it needs them, its tasks, and its HTTP ports."""
 
 import asyncio
+import gc
 import logging
 import signal
 import socket
@@ -30,6 +31,8 @@ log = logging.getLogger(__name__)
 MQTT_PORT, HTTP_PORT = 1883, 8080
 SUPERVISE_EVERY_S = 2.0
 HEALTH_TIMEOUT_S = 3.0
+# At Python's 700, messages that wait for a commit age, and set off collections of the whole heap.
+COLLECT_AFTER_OBJECTS = 50_000
 
 
 @dataclass(frozen=True, slots=True)
@@ -101,6 +104,8 @@ async def _health(engine: AsyncEngine, hub: Hub) -> dict[str, bool]:
 @asynccontextmanager
 async def serving(installation: Installation, options: ServeOptions) -> AsyncIterator[Serving]:
     async with AsyncExitStack() as stack:
+        stack.callback(gc.set_threshold, *gc.get_threshold())
+        gc.set_threshold(COLLECT_AFTER_OBJECTS)
         embedded: dict[str, Callable[[], None]] = {}
         if not (broker_url := installation.broker_url):
             own_broker = EmbeddedBroker(_port(options.mqtt_port, MQTT_PORT))

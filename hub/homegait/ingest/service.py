@@ -3,7 +3,7 @@
 import asyncio
 import logging
 from collections import defaultdict
-from collections.abc import Awaitable, Callable
+from collections.abc import Callable
 from datetime import date
 
 from sqlalchemy.ext.asyncio import AsyncEngine
@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 LINGER_S = 0.05  # lets messages gather, so that they share a commit
 CONFIRMED_PER_MESSAGE = 2000  # keeps a confirmation under the size limit
 
-Publish = Callable[[str, bytes], Awaitable[None]]
+Publish = Callable[[str, bytes], None]
 
 
 class Ingest:
@@ -46,7 +46,7 @@ class Ingest:
             if inbox.batches:
                 metrics.BATCHES_STORED.inc(len(inbox.batches))
                 self._on_stored()
-                await _confirm(inbox, publish)
+                _confirm(inbox, publish)
 
     async def _commit(self, inbox: Inbox) -> None:
         outage = Outage(log, "cannot store messages; the agents keep them")
@@ -65,14 +65,12 @@ class Ingest:
                 return
 
 
-async def _confirm(inbox: Inbox, publish: Publish) -> None:
+def _confirm(inbox: Inbox, publish: Publish) -> None:
     stored: defaultdict[str, list[tuple[int, int]]] = defaultdict(list)
     for home, _, stream, seq in inbox.batches:
         stored[home].append((stream, seq))
-    confirmations = (
-        publish(wire.stored_topic(home), wire.encode_json(wire.Stored(keys[at : at + CONFIRMED_PER_MESSAGE])))
-        for home, keys in stored.items()
-        for at in range(0, len(keys), CONFIRMED_PER_MESSAGE)
-    )
-    # A lost confirmation costs a resend and nothing else.
-    await asyncio.gather(*confirmations, return_exceptions=True)
+    for home, keys in stored.items():
+        for at in range(0, len(keys), CONFIRMED_PER_MESSAGE):
+            publish(
+                wire.stored_topic(home), wire.encode_json(wire.Stored(keys[at : at + CONFIRMED_PER_MESSAGE]))
+            )
