@@ -36,8 +36,8 @@ def decode(
     """Frames of an unknown device, and frames whose time does not rise, count as bad."""
     if not frames or device not in DEVICE_NAMES:
         return Decoded(None, len(frames))
-    times_s = np.array(times_us, dtype=np.float64) / 1e6
-    if (times_s[1:] > times_s[:-1]).all():
+    times_s = np.fromiter(times_us, np.int64, len(times_us)) / 1e6
+    if not np.count_nonzero(times_s[1:] <= times_s[:-1]):
         return _decoder(device)(device_info, times_s, frames)
     rising = np.flatnonzero(np.r_[True, times_s[1:] > np.maximum.accumulate(times_s)[:-1]])
     decoded = _decoder(device)(device_info, times_s[rising], [frames[row] for row in rising.tolist()])

@@ -30,7 +30,7 @@ class BoardDecoder:
         rows = np.frombuffer(b"".join(frames), self._layout)
         counts = rows["counts"].astype(np.uint16)
         is_good = rows["prefix"] == self._prefix
-        if not is_good.all() or counts.max() > FULL_SCALE_COUNT:
+        if np.count_nonzero(is_good) < len(rows) or np.count_nonzero(counts > FULL_SCALE_COUNT):
             is_good &= counts.max(axis=1) <= FULL_SCALE_COUNT
             times_s, counts = times_s[is_good], counts[is_good]
         return Decoded(Samples(times_s, counts) if len(counts) else None, len(frames) - len(counts))

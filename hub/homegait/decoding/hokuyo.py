@@ -7,54 +7,51 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from homegait.compiled import compiled
 from homegait.decoding import Decoded
 from homegait.readings import FloatArray, Samples
 from homegait_edge.devices import scip
 from homegait_edge.devices.hokuyo import angles_deg
+from homegait_edge.devices.scip import BLOCK_CHARS, RANGE_CHARS, ZERO
 
 GEOMETRY_KEYS = ("AMIN", "AMAX", "AFRT", "ARES")
 HEADER_BYTES = len(b"MD0044072501000\n99b\n0000?\n")
-LINE_BYTES = scip.BLOCK_CHARS + 2
+LINE_BYTES = BLOCK_CHARS + 2
+LONGEST_RANGE_MM = 0xFFFF  # what 16 bits hold; anything farther is no echo
 
 
 @dataclass(frozen=True, slots=True)
 class Layout:
-    """Where things stand in a scan of this geometry."""
-
     angles_deg: FloatArray
-    blocks: int
-    last_block_chars: int
-
-    @property
-    def last_block_at(self) -> int:
-        return HEADER_BYTES + (self.blocks - 1) * LINE_BYTES
-
-    @property
-    def size_bytes(self) -> int:
-        return self.last_block_at + self.last_block_chars + 1 + len(scip.END)
+    size_bytes: int
 
 
 @lru_cache(maxsize=64)
 def _layout(geometry: tuple[str, ...]) -> Layout:
     angles = np.array(angles_deg(dict(zip(GEOMETRY_KEYS, geometry, strict=True))))
-    full_blocks, rest = divmod(len(angles) * scip.RANGE_CHARS - 1, scip.BLOCK_CHARS)
-    return Layout(angles, full_blocks + 1, rest + 1)
+    full_blocks, rest = divmod(len(angles) * RANGE_CHARS - 1, BLOCK_CHARS)
+    return Layout(angles, HEADER_BYTES + full_blocks * LINE_BYTES + (rest + 1) + 1 + len(scip.END))
 
 
-def _digits(scans: NDArray[np.uint8], layout: Layout) -> tuple[NDArray[np.uint8], NDArray[np.bool_]]:
-    """Each scan's six-bit digits, and whether its blocks pass their checks."""
-    lines = np.full((len(scans), layout.blocks, scip.BLOCK_CHARS + 1), scip.ZERO, dtype=np.uint8)
-    whole = scans[:, HEADER_BYTES : layout.last_block_at].reshape(len(scans), layout.blocks - 1, LINE_BYTES)
-    lines[:, :-1] = whole[:, :, :-1]
-    last = scans[:, layout.last_block_at : -len(scip.END)]
-    lines[:, -1, : layout.last_block_chars], lines[:, -1, -1] = last[:, :-1], last[:, -1]
-    lines -= scip.ZERO
-    digits = np.ascontiguousarray(lines[:, :, :-1])
-    # A full block's 64 zeros add up to nothing in six bits; those of the last block need not.
-    sums = digits.sum(axis=2, dtype=np.uint8)
-    sums[:, -1] += np.uint8(layout.last_block_chars * scip.ZERO & 0x3F)
-    rows = digits.reshape(len(scans), -1)
-    return rows, (sums & 0x3F == lines[:, :, -1]).all(axis=1) & (rows.max(axis=1) < 64)
+@compiled
+def _read_scans(scans: NDArray[np.uint8], ranges_mm: NDArray[np.uint16], is_sound: NDArray[np.bool_]) -> None:
+    """A sound scan holds only six-bit digits, and each of its blocks passes its check."""
+    digits = np.empty(ranges_mm.shape[1] * RANGE_CHARS, np.uint8)
+    for scan in range(len(scans)):
+        wrong_bits = 0
+        for first in range(0, len(digits), BLOCK_CHARS):
+            block = digits[first : first + BLOCK_CHARS]
+            line = scans[scan, HEADER_BYTES + first // BLOCK_CHARS * LINE_BYTES :]
+            total = 0
+            for at in range(len(block)):
+                block[at] = line[at] - ZERO
+                total += line[at]
+                wrong_bits |= block[at] >> 6
+            wrong_bits |= ((total & 0x3F) + ZERO) ^ line[len(block)]
+        is_sound[scan] = wrong_bits == 0
+        for beam in range(ranges_mm.shape[1]):
+            range_mm = digits[3 * beam] << 12 | digits[3 * beam + 1] << 6 | digits[3 * beam + 2]
+            ranges_mm[scan, beam] = range_mm if range_mm <= LONGEST_RANGE_MM else 0
 
 
 def decode(device_info: Mapping[str, str], times_s: FloatArray, frames: Sequence[bytes]) -> Decoded:
@@ -67,11 +64,9 @@ def decode(device_info: Mapping[str, str], times_s: FloatArray, frames: Sequence
     if not fitting:
         return Decoded(None, len(frames))
     scans = np.frombuffer(b"".join([frames[row] for row in fitting]), np.uint8).reshape(-1, size_bytes)
-    digits, is_sound = _digits(scans, layout)
-    end = len(layout.angles_deg) * scip.RANGE_CHARS
-    high, middle, low = (digits[:, place:end:3].astype(np.uint16) for place in range(3))
-    ranges_mm = (high << 12 | middle << 6 | low).astype(np.uint16, copy=False)
-    ranges_mm[high > 15] = 0  # beyond 65 m, which 16 bits do not hold: no echo
-    sound = int(is_sound.sum())
-    samples = Samples(times_s[fitting][is_sound], ranges_mm[is_sound], layout.angles_deg)
+    ranges_mm = np.empty((len(scans), len(layout.angles_deg)), np.uint16)
+    _read_scans(scans, ranges_mm, is_sound := np.empty(len(scans), np.bool_))
+    if (sound := int(np.count_nonzero(is_sound))) < len(frames):
+        times_s, ranges_mm = times_s[fitting][is_sound], ranges_mm[is_sound]
+    samples = Samples(times_s, ranges_mm, layout.angles_deg)
     return Decoded(samples if sound else None, len(frames) - sound)
