@@ -17,7 +17,7 @@ WINDOW_US = 2 * SECOND_US  # long enough to hold one frame that came without del
 WINDOWS_KEPT = 60
 LARGEST_DRIFT = 0.02  # a ceramic resonator is rated for 0.005
 DOUBT_FACTOR = 8  # enough that a lasting change of delay, wherever it comes, is not taken for drift
-LARGEST_SLEW = 0.002  # of a speed, while a delay is being worked off
+LARGEST_SLEW = 0.0025  # of a speed, while a delay is being worked off
 LONGEST_DELAY_US = 30 * SECOND_US  # no port buffers for longer, so the counter must have stood still
 LONGEST_LEAD_US = SECOND_US  # a counter further ahead of the arrivals was reset
 
