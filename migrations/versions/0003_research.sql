@@ -3,10 +3,13 @@
 
 CREATE SCHEMA research;
 
+-- A login with no study sees all. Spelt with OR, the planner would expect one home, and loop over them all.
 CREATE VIEW visible_homes AS
 SELECT home, timezone, study FROM homes
-WHERE (SELECT study FROM readers WHERE login = CAST(session_user AS text)) IS NULL
-    OR study = (SELECT study FROM readers WHERE login = CAST(session_user AS text));
+WHERE coalesce(
+    study = (SELECT study FROM readers WHERE login = CAST(session_user AS text)),
+    (SELECT study FROM readers WHERE login = CAST(session_user AS text)) IS NULL
+);
 
 -- Every walk once, with its resident. In three branches, so that a filter on the resident finds an index.
 CREATE VIEW resident_walks AS
