@@ -4,6 +4,7 @@ Spools and databases hold encoded batches, so `Batch` may only gain fields, at i
 """
 
 import re
+import threading
 from collections.abc import Sequence
 from typing import Annotated, Literal, TypeVar
 
@@ -118,6 +119,16 @@ _frames_decoder = msgspec.msgpack.Decoder(tuple[list[Microseconds], list[bytes]]
 JsonMessage = TypeVar("JsonMessage", Stored, Status, Command, Reply)
 
 
+class _OfThisThread(threading.local):
+    """Making a decompressor takes as long as using it, and threads may not share one."""
+
+    def __init__(self) -> None:
+        self.decompressor = zstandard.ZstdDecompressor()
+
+
+_of_this_thread = _OfThisThread()
+
+
 def _check_size(payload: bytes) -> None:
     if len(payload) > MAX_MESSAGE_BYTES:
         raise WireError(f"message of {len(payload)} bytes is over the limit of {MAX_MESSAGE_BYTES}")
@@ -166,7 +177,7 @@ def unpack_frames(packed: bytes) -> tuple[list[int], list[bytes]]:
         # Decompression allocates the declared size and fails if the content differs from it.
         if not 0 <= zstandard.frame_content_size(packed) <= MAX_EXPANDED_BYTES:
             raise WireError(f"frames expand past the limit of {MAX_EXPANDED_BYTES} bytes, or state no size")
-        times_us, frames = _frames_decoder.decode(zstandard.ZstdDecompressor().decompress(packed))
+        times_us, frames = _frames_decoder.decode(_of_this_thread.decompressor.decompress(packed))
     except (zstandard.ZstdError, msgspec.DecodeError) as error:
         raise WireError(f"malformed frames: {error}") from None
     if len(times_us) != len(frames):

@@ -61,7 +61,10 @@ def cut_passes(
 
 def _active_spans_s(memory: Memory, active_s: FloatArray, quiet_s: float) -> list[list[float]]:
     spans_s = [memory["pass_span_s"].tolist()] if "pass_span_s" in memory else []
-    for moment_s in active_s.tolist():
+    moments_s = active_s.tolist()
+    if len(moments_s) > 2 and moments_s[-1] - moments_s[0] <= quiet_s:
+        del moments_s[1:-1]  # no break can lie between the ends
+    for moment_s in moments_s:
         if spans_s and moment_s - spans_s[-1][1] <= quiet_s:
             spans_s[-1][1] = moment_s
         else:

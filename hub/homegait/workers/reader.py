@@ -33,6 +33,8 @@ class StreamReader:
         self.stream = stream
         self.bookmark = bookmark
         self._harvest = harvest
+        # The memory that was packed last, beside its arrays, which spares unpacking it for the next batch.
+        self._latest: tuple[object, Memory] = (None, {})
 
     def inherit(self, earlier: Bookmark) -> None:
         """Carry on with what the stream before this one has learnt."""
@@ -119,6 +121,7 @@ class StreamReader:
             if outcome.calibration and outcome.calibration is not sensor.calibration:
                 json.dumps(outcome.calibration.values, allow_nan=False)
             mark.memory = pack_memory(outcome.memory)
+            self._latest = mark.memory, outcome.memory
         except Exception as error:  # whatever goes wrong with one sensor must not hold up the others
             self._fail(f"{type(error).__name__}: {error}", error)
             return False
@@ -135,7 +138,8 @@ class StreamReader:
             if mark.memory and mark.until_us:
                 mark.resumed_us = mark.until_us
             mark.estimator, mark.memory = identity, {}
-        return unpack_memory(mark)
+        packed, arrays = self._latest
+        return arrays if packed is mark.memory else unpack_memory(mark)
 
     def _place(self, result: Walk | Rejection, cut_us: int | None) -> Finding:
         mark = self.bookmark
