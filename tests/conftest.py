@@ -9,6 +9,7 @@ import asyncpg
 import hypothesis
 import pytest
 
+from homegait.bench.rig import dropping
 from homegait.embedded.broker import EmbeddedBroker
 from homegait.embedded.postgres import EmbeddedPostgres
 from homegait.store.database import open_database
@@ -65,7 +66,8 @@ def database_url(postgres_url):
     server, name = postgres_url.rpartition("/")[0], f"test_{next(database_numbers)}"
     run_to_end(execute(f"{server}/postgres", f"CREATE DATABASE {name} TEMPLATE homegait"))
     yield f"{server}/{name}"
-    run_to_end(execute(f"{server}/postgres", f"DROP DATABASE {name} WITH (FORCE)"))
+    for statement in dropping(name):
+        run_to_end(execute(f"{server}/postgres", statement))
 
 
 @pytest.fixture

@@ -2,6 +2,7 @@ from datetime import UTC, datetime
 
 import pytest
 
+from homegait.bench.rig import dropping
 from homegait.trends.demo_history import load_demo_history
 from support.study import fetch, with_engine
 
@@ -20,4 +21,4 @@ def demo_url(demo_template):
     """A copy of the demo's simulated history."""
     fetch(f"{demo_template}/postgres", "CREATE DATABASE demo_copy TEMPLATE demo")
     yield f"{demo_template}/demo_copy"
-    fetch(f"{demo_template}/postgres", "DROP DATABASE demo_copy WITH (FORCE)")
+    fetch(f"{demo_template}/postgres", *dropping("demo_copy"))

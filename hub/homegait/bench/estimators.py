@@ -23,7 +23,7 @@ from homegait_edge.errors import UserError
 
 SAMPLED_KINDS = ("laser", "ir-array", "mat")
 PASSES, QUICK_PASSES = 40, 10
-REPEATS, QUICK_REPEATS = 9, 5
+REPEATS, QUICK_REPEATS = 151, 15  # some seconds in all, since a shared processor has slow spells
 PAUSE_S = 3.0  # between passes: too short for the gate to shut
 
 

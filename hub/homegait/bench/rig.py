@@ -114,7 +114,8 @@ class Rig:
             async with open_database(url := _with_database(self.postgres.url, name)) as engine:
                 yield Database(url, engine)
         finally:
-            await self._administer(f"DROP DATABASE {name} WITH (FORCE)")
+            for statement in dropping(name):
+                await self._administer(statement)
 
     async def _administer(self, statement: str) -> list[Any]:
         engine = create_engine(self.postgres.url)
@@ -124,6 +125,12 @@ class Rig:
                 return list(result) if result.returns_rows else []
         finally:
             await engine.dispose()
+
+
+def dropping(database: str) -> tuple[str, str]:
+    """Statements for any login. WITH (FORCE) fails for all but a superuser while autovacuum is at work."""
+    own = f"pg_stat_activity WHERE datname = '{database}' AND usename = current_user"
+    return f"SELECT pg_terminate_backend(pid) FROM {own}", f"DROP DATABASE {database}"
 
 
 def _with_database(url: str, name: str) -> str:
