@@ -1,0 +1,1 @@
+"""Samples of what each release stored, and tests that the present code opens them."""
