@@ -24,7 +24,7 @@ async def test_the_page_shows_the_trend_with_its_context(engine, study, client):
         "Change \N{MINUS SIGN}0.25 m/s from 0.90 m/s",
         "Walks 520 on 65 days",
         "5 days without coverage",
-        "Timed walk 1.10 m/s 0.90 m/s",
+        "Timed walk 1.10 m/s 0.90 m/s +0.20",
         "Step length (m) 0.54 → 0.39",
         "Speed variability (%)",
     ):

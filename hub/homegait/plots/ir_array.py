@@ -64,7 +64,7 @@ def _draw_steps(axes: Axes, walk: Walk) -> None:
     lengths_m = [step.length_m or 0.0 for step in measured]
     bars = axes.bar(range(len(measured)), lengths_m, 0.6, color=[style.FOOT[step.foot] for step in measured])
     axes.bar_label(bars, [f"{step.time_s:.2f} s" for step in measured], fontsize="small", padding=2)
-    names = [f"{number} {step.foot or ''}".strip() for number, step in enumerate(measured, 1)]
+    names = [f"{walk.steps.index(step) + 1} {step.foot or ''}".strip() for step in measured]
     axes.set_xticks(range(len(measured)), names)
     axes.set(xlim=(-0.6, max(len(measured), 4) - 0.4), ylim=(0, 1.25 * max(lengths_m, default=1.0)))
     title = f"Steps and their times: mean {walk.step_length_m:.3f} m in {walk.step_time_s:.2f} s"
