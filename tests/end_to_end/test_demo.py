@@ -32,7 +32,7 @@ def test_the_demo_shows_every_kind_signs_in_and_goes_on_live(tmp_path):
         with httpx.Client(follow_redirects=True, trust_env=False, timeout=60) as browser:
             assert "sim001" in browser.get(link).text
         wait_until(
-            lambda: any(int(row["walks"]) > 4 for row in query(TODAY, *here)), "a live walk arrives", 120
+            lambda: all(int(row["walks"]) > 4 for row in query(TODAY, *here)), "live walks arrive", 200
         )
         demo.send_signal(signal.SIGINT)
         assert demo.wait(timeout=60) == 0

@@ -6,13 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from homegait.readings import Readings
+from homegait.readings import Events, Readings
 from homegait.simulation import Pass, Simulation, simulate
 from homegait.trends.demo_history import Installed, Story
 
 PASSES_A_ROUND = 4
 WALK_SD_MPS = 0.05
 PAUSE_S = 0.1
+LEAD_IN_S = 3.0  # a walk just as the agent starts would be refused as interrupted
 
 
 def simulate_round(story: Story, sensor: Installed, random: np.random.Generator) -> Simulation:
@@ -29,5 +30,7 @@ def endless_readings(story: Story, sensor: Installed) -> Iterator[Readings]:
     while True:
         readings = simulate_round(story, sensor, random).readings
         readings = replace(readings, time_s=readings.time_s + start_s)
+        if not start_s and isinstance(readings, Events):  # an emulated radio begins with its first message
+            yield Events(readings.time_s[:1] - LEAD_IN_S, readings.sensor[:1], np.array([False]))
         yield readings
         start_s = float(readings.time_s[-1]) + PAUSE_S
