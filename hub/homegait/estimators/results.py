@@ -2,7 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
+
+Fault: TypeAlias = Literal["dead", "stuck", "blocked", "silent"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,7 +62,7 @@ class Rejection:
 @dataclass(frozen=True, slots=True)
 class ChannelFault:
     channel: str  # "s7", "P3", "A5", or a laser's sector
-    fault: Literal["dead", "stuck", "blocked", "silent"]
+    fault: Fault
 
 
 @dataclass(frozen=True, slots=True)

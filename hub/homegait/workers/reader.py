@@ -92,18 +92,21 @@ class StreamReader:
         if batch.device not in KINDS[sensor.kind].devices:
             self._fail(f"registered as a {sensor.kind}, but its agent reads a {batch.device!r}")
             return ESTIMATOR_FAILED
-        topic = wire.batch_topic(sensor.home, sensor.source)
         try:
             readings, bad_frames = readings_of(batch)
         except wire.WireError as error:
-            self._harvest.bad.add(sensor.home, topic, str(error), batch.frames)
+            self._note_bad(batch, str(error))
             self._decide_open_passes(is_cut=True)
             return BATCH_UNREADABLE
         if bad_frames:
-            self._harvest.bad.add(sensor.home, topic, f"{bad_frames} garbled frames left out", batch.frames)
+            self._note_bad(batch, f"{bad_frames} garbled frames left out")
         if readings is not None and self.bookmark.clock:
-            sensor.last_activity_at = wall_time(self.bookmark.clock, round(readings.time_s[-1] * 1e6))
+            sensor.last_activity_at = wall_time(self.bookmark.clock, round(readings.time_s.item(-1) * 1e6))
         return None if self._advance(readings, batch.until_us / 1e6, None) else ESTIMATOR_FAILED
+
+    def _note_bad(self, batch: wire.Batch, cause: str) -> None:
+        home = self.sensor.home
+        self._harvest.bad.add(home, wire.batch_topic(home, self.sensor.source), cause, batch.frames)
 
     def _decide_open_passes(self, is_cut: bool) -> None:
         if self.bookmark.memory:

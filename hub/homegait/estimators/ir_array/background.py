@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from homegait.compiled import compiled
-from homegait.estimators.results import ChannelFault
+from homegait.estimators.results import ChannelFault, Fault
 from homegait.readings import FloatArray
 
 LEAST_CONTRAST_COUNTS = 14.0
@@ -23,6 +23,9 @@ LEVEL, DEVIATION, WEIGHT, RECENT, SIDE, SIDE_SINCE_S, SETTLED_SIDE, LAST, REPEAT
 # The planes of the result.
 CONTRAST, BACKGROUND = range(2)
 BLIND = -1  # in place of a contrast, where a sensor is faulty or its background has just been replaced
+
+SOUND, DEAD, STUCK, BLOCKED, SILENT = range(5)
+FAULTS: dict[int, Fault] = {DEAD: "dead", STUCK: "stuck", BLOCKED: "blocked", SILENT: "silent"}
 
 
 def first_state(counts: NDArray[np.uint16]) -> FloatArray:
@@ -94,11 +97,22 @@ def _follow(
 
 
 def channel_faults(state: FloatArray, walks_missed: NDArray[np.int64]) -> tuple[ChannelFault, ...]:
-    is_unchanged, is_blocked = state[REPEATS] >= UNCHANGED_ROWS, state[LEVEL] > BLOCKED_ABOVE_COUNTS
-    faults = []
-    for k in (is_unchanged | is_blocked | (walks_missed >= SILENT_AFTER_WALKS)).nonzero()[0].tolist():
-        if is_unchanged[k]:
-            faults.append(ChannelFault(f"s{k}", "dead" if state[LAST, k] < DEAD_BELOW_COUNTS else "stuck"))
+    numbers = np.empty(len(walks_missed), np.int64)
+    if not _diagnose(state, walks_missed, numbers):
+        return ()
+    return tuple(ChannelFault(f"s{k}", FAULTS[number]) for k, number in enumerate(numbers.tolist()) if number)
+
+
+@compiled
+def _diagnose(state: FloatArray, walks_missed: NDArray[np.int64], numbers: NDArray[np.int64]) -> bool:
+    """Fills in each sensor's key in FAULTS, and says whether any is faulty."""
+    is_any = False
+    for k in range(len(numbers)):
+        if state[REPEATS, k] >= UNCHANGED_ROWS:
+            numbers[k] = DEAD if state[LAST, k] < DEAD_BELOW_COUNTS else STUCK
+        elif state[LEVEL, k] > BLOCKED_ABOVE_COUNTS:
+            numbers[k] = BLOCKED
         else:
-            faults.append(ChannelFault(f"s{k}", "blocked" if is_blocked[k] else "silent"))
-    return tuple(faults)
+            numbers[k] = SILENT if walks_missed[k] >= SILENT_AFTER_WALKS else SOUND
+        is_any = is_any or numbers[k] != SOUND
+    return is_any
