@@ -1,5 +1,6 @@
 """Batches that are missing, late or unreadable, and agents that restart."""
 
+import itertools
 from datetime import timedelta
 
 import pytest
@@ -133,3 +134,34 @@ async def test_the_end_of_a_live_stream_cuts_no_walk_short(engine, undisturbed):
     await deliver(engine, live)
     assert await walks(engine) == undisturbed[:1]
     assert await column(engine, "SELECT reason FROM rejections WHERE home = 'h001'") == ["interrupted"]
+
+
+@pytest.mark.parametrize("is_clock_late", [False, True], ids=["synced", "clock set late"])
+@pytest.mark.parametrize("order", list(itertools.permutations(range(3))), ids=str)
+async def test_streams_that_do_not_know_each_other_leave_no_moment_out_or_in_twice(
+    engine, order, is_clock_late
+):
+    """As after wiped spools: a later stream may be read before what is left of an earlier one."""
+    await register(engine, "mat")
+    streams = []
+    for number in range(3):
+        batches = batches_of("mat", (0.8,), number, ORIGIN + timedelta(hours=number))
+        batches = changed(batches[:1], gap="agent restarted") + list(batches[1:])
+        if is_clock_late and number:
+            batches = [on_one_boot(batch, number * 3_600_000_000, number == 2) for batch in batches]
+        streams.append(batches)
+    await deliver(engine, [streams[0].pop(0)])
+    for number in order:
+        await deliver(engine, streams[number])
+
+    spans = await rows(engine, "SELECT started_at, ended_at, gap FROM research.coverage ORDER BY 1, 2")
+    assert [gap for *_, gap in spans if gap] == ["agent restarted"] * 2
+    assert [span[0] for span in spans[1:]] == [span[1] for span in spans[:-1]]
+
+
+def on_one_boot(batch, later_us, ever_syncs):
+    """Without its frames, and a day behind until the last batch."""
+    is_synced, offset_us = ever_syncs and batch.last, batch.wall_offset_us - later_us
+    times = {"from_us": batch.from_us + later_us, "until_us": batch.until_us + later_us}
+    clock = {"wall_offset_us": offset_us - (not is_synced) * 86_400_000_000, "clock_synced": is_synced}
+    return changed([batch], boot=7, frames=b"", **times, **clock)[0]

@@ -6,6 +6,7 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 
 from homegait.store.rows import Rows
 from homegait.workers.bookmark import Clock
+from homegait.workers.gaps import Stretch
 from homegait.workers.sensor import Sensor
 
 _NOTE = Rows(
@@ -21,6 +22,7 @@ _GAP_START = f"""
         SELECT c.ended_at FROM coverage c
         WHERE (c.home, c.sensor) = (t.home, t.sensor) AND c.unsynced_boot IS NULL
             AND c.stream IS DISTINCT FROM t.stream AND c.started_at < t.ended_at + {_SHIFT}
+            AND (c.gap IS NULL OR c.ended_at <= t.ended_at + {_SHIFT})
         ORDER BY c.started_at DESC LIMIT 1
     )) ELSE t.started_at + {_SHIFT} END
 """
@@ -31,22 +33,27 @@ def _correction(table: str, start: str = f"t.started_at + {_SHIFT}", also: str =
         f"""UPDATE {table} t SET started_at = {start}, ended_at = t.ended_at + {_SHIFT},
                 unsynced_boot = NULL, unsynced_offset_us = NULL {also}
             FROM {{rows}} JOIN clocks USING (home, boot)
-            WHERE (t.home, t.sensor, t.unsynced_boot) = (given.home, given.sensor, given.boot)""",
+            WHERE (t.home, t.sensor, t.unsynced_boot) = (given.home, given.sensor, given.boot)
+            RETURNING t.home, t.sensor, t.stream, t.started_at, t.ended_at""",
         "home text, sensor text, boot bigint",
     )
 
 
-_CORRECTIONS = (
-    _correction("walks", also=", flags = array_remove(flags, 'clock-unsynced')"),
-    _correction("rejections"),
-    _correction("coverage", start=_GAP_START),
-)
+_WALKS = _correction("walks", also=", flags = array_remove(flags, 'clock-unsynced')")
+_REJECTIONS = _correction("rejections")
+_COVERAGE = _correction("coverage", start=_GAP_START)
 
 
-async def correct_times(connection: AsyncConnection, clocks: Collection[tuple[Sensor, Clock]]) -> None:
+async def correct_times(
+    connection: AsyncConnection, clocks: Collection[tuple[Sensor, Clock]]
+) -> list[Stretch]:
+    """Gives the coverage that has got its right time."""
+    if not clocks:
+        return []
     synced = {(sensor.home, clock.boot, clock.wall_offset_us) for sensor, clock in clocks if clock.synced}
     # Sorted, so that two workers with sensors of the same homes cannot deadlock.
     await _NOTE.send(connection, sorted(synced))
     boots = list({(sensor.home, sensor.name, clock.boot) for sensor, clock in clocks})
-    for correction in _CORRECTIONS:
-        await correction.send(connection, boots)
+    await _WALKS.send(connection, boots)
+    await _REJECTIONS.send(connection, boots)
+    return list(map(Stretch._make, await _COVERAGE.fetch(connection, boots)))

@@ -12,6 +12,7 @@ from homegait.store.rows import Rows
 from homegait.workers import bookmark
 from homegait.workers.calibrations import version_of
 from homegait.workers.clocks import correct_times
+from homegait.workers.gaps import Stretch, shorten_later_gaps
 from homegait.workers.harvest import Finding, Harvest, Placed, Span
 from homegait.workers.reader import StreamReader
 from homegait.workers.sensor import Sensor
@@ -55,9 +56,11 @@ _LEADING_GAPS = Rows(
        FROM {rows}, LATERAL (
            SELECT ended_at FROM coverage c
            WHERE (c.home, c.sensor) = (given.home, given.sensor) AND c.stream IS DISTINCT FROM given.stream
-               AND (c.started_at < given.ended_at OR given.unsynced_boot IS NOT NULL)
+               AND (given.unsynced_boot IS NOT NULL
+                   OR c.started_at < given.ended_at AND (c.gap IS NULL OR c.ended_at <= given.ended_at))
            ORDER BY c.started_at DESC LIMIT 1
-       ) before ON CONFLICT DO NOTHING""",
+       ) before ON CONFLICT DO NOTHING
+       RETURNING home, sensor, stream, started_at, ended_at, unsynced_boot""",
     f"{_PLACE}, gap text",
 )
 _CURSORS = Rows(
@@ -139,6 +142,13 @@ async def save_health(connection: AsyncConnection, sensors: Iterable[Sensor]) ->
 async def save_harvest(connection: AsyncConnection, harvest: Harvest) -> None:
     await save_findings(connection, harvest.findings)
     await save_spans(connection, harvest.spans.values())
-    await _LEADING_GAPS.send(connection, [(*_place(span), span.gap) for span in harvest.leading_gaps])
-    await correct_times(connection, harvest.clocks)
+    stretches = [
+        Stretch(span.sensor.home, span.sensor.name, span.stream, span.started_at, span.ended_at)
+        for span in harvest.spans.values()
+        if span.clock.synced
+    ]
+    if leading := [(*_place(span), span.gap) for span in harvest.leading_gaps]:
+        gaps = await _LEADING_GAPS.fetch(connection, leading)
+        stretches += [Stretch._make(gap[:-1]) for gap in gaps if gap.unsynced_boot is None]
+    await shorten_later_gaps(connection, stretches + await correct_times(connection, harvest.clocks))
     await harvest.bad.store(connection)
