@@ -149,7 +149,7 @@ def test_order_is_checked_across_blocks(tmp_path, monkeypatch):
 def test_ten_times_the_length_takes_the_same_memory(tmp_path, monkeypatch):
     monkeypatch.setattr(text_files, "BLOCK_CHARACTERS", 20_000)
     peaks = []
-    for seconds in (20, 200):
+    for seconds in (150, 1500):  # both fill the 128 KB that gzip reads at a time
         path = tmp_path / f"{seconds}.csv.gz"
         write_recording(path, "mat", simulate("mat", [], until_s=seconds).readings)
         recording = open_recording(path, "mat")
