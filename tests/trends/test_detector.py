@@ -31,7 +31,7 @@ def test_a_drawn_cohort_is_found_in_time_with_few_false_alerts():
     assert found.false_alerts_a_year < 0.25
 
 
-@pytest.mark.parametrize("size_mps", [-0.1, -0.35, 0.2])
+@pytest.mark.parametrize("size_mps", [-0.1, -0.35, -0.7, 0.2, 0.5])
 def test_an_abrupt_change_has_one_alert_with_its_onset_size_and_interval(size_mps):
     (alert,) = judge(*walks_of(course_mps(200, 0.9, "abrupt", 80, size_mps))).alerts
     assert (alert.kind, alert.onset) == ("abrupt", pytest.approx(80, abs=1))
@@ -52,10 +52,24 @@ def test_a_decline_that_levels_off_is_no_gain():
     assert [np.sign(alert.change_mps) for alert in alerts] == [-1]
 
 
-def test_two_bad_days_a_visitor_and_a_small_step_raise_nothing():
+@pytest.mark.parametrize("seed", range(3))
+def test_two_bad_days_and_a_visitor_raise_nothing(seed):
+    course = course_mps(150, 0.8)
+    course[[50, 51]], course[70], course[0] = 0.5, 1.3, 1.4
+    assert judge(*walks_of(course, seed)).alerts == []
+
+
+def test_a_step_too_small_to_matter_is_seldom_raised():
     course = course_mps(150, 0.8, "abrupt", 110, -0.03)
-    course[[50, 51]], course[70] = 0.5, 1.3
-    assert judge(*walks_of(course)).alerts == []
+    assert np.mean([bool(judge(*walks_of(course, seed)).alerts) for seed in range(40)]) < 1 / 3
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_frequent_bad_days_neither_raise_an_alert_nor_delay_one(seed):
+    course = course_mps(150, 0.9, "abrupt", 120)
+    course[np.random.default_rng(seed).choice(115, 15, replace=False)] -= 0.15
+    (alert,) = judge(*walks_of(course, seed)).alerts
+    assert 122 <= alert.raised_on <= 125
 
 
 def test_a_drop_during_a_long_absence_is_found_on_return():

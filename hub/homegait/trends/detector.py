@@ -1,43 +1,35 @@
 """Finds abrupt and gradual changes in a resident's days. The hub and `homegait trend` both run this."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from homegait.trends.evidence import RAMP_SPACING, RAMPS, STEPS, Evidence, weigh
+from homegait.trends.evidence import FEWEST_BASELINE_DAYS, Change, Evidence, weigh
 from homegait.trends.levels import Levels
-from homegait.trends.walks import Bools, Floats
+from homegait.trends.walks import Floats
 
 SMALL_MEANINGFUL_CHANGE_MPS = 0.05  # Perera 2006
 # A day is judged on the 270 to 360 days before it. The window moves in jumps, so that days share their work.
 MEMORY_DAYS, MEMORY_JUMP_DAYS = 270, 90
-BASELINE_DAYS, FEWEST_BASELINE_DAYS, FEWEST_CHANGED_DAYS = 90, 14, 3
+BASELINE_DAYS, FEWEST_CHANGED_DAYS = 90, 3
 LONG_GAP_DAYS = 21
 SETTLING_DAYS = 14  # what follows an alert this closely is part of the same change
 SHARED_WANDER_MPS = 0.003  # a day's step of a random walk, for the slow errors of a mixture
-IS_RAMP = np.arange(STEPS + RAMPS) >= STEPS
 
-
-@dataclass(frozen=True, slots=True)
-class Expected:
-    """Changes that are looked for: a normal prior on their size, and their rarity as a Bayes factor."""
-
-    shapes: slice
-    mean: float  # m/s for steps, m/s a day for ramps
-    sd: float
-    days_apart: float
-
-
-STEP, RAMP = slice(0, STEPS), slice(STEPS, None)
-DECLINES = (
-    Expected(STEP, -0.11, 0.03, 2400),
-    Expected(STEP, -0.25, 0.15, 10_000),
-    Expected(RAMP, -0.0012, 0.0003, 1700 / RAMP_SPACING),
-)
+# The changes that are looked for, each with its rarity: the days between two of them.
+STEP, RAMP = False, True
+DECLINES = {
+    Change(STEP, -0.11, 0.03): 2000,
+    Change(STEP, -0.25, 0.15): 20_000,
+    Change(RAMP, -0.0012, 0.0003): 1500,
+}
 # A gain matters less, and needs more evidence.
-GAINS = (Expected(STEP, 0.15, 0.06, 100_000), Expected(RAMP, 0.0015, 0.0007, 100_000 / RAMP_SPACING))
+GAINS = {
+    Change(STEP, 0.15, 0.06): 100_000,
+    Change(STEP, 0.3, 0.15): 500_000,
+    Change(RAMP, 0.0015, 0.0007): 100_000,
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -93,33 +85,20 @@ def _first_alert(levels: Levels, first: int, alerts: Sequence[Alert], doubts: Do
     day = levels.day
     if len(day) < FEWEST_BASELINE_DAYS + FEWEST_CHANGED_DAYS:
         return None
-    evidence = weigh(day, _without_bad_days(levels), levels.se_mps, *_allowances(levels, alerts, doubts))
+    evidence = weigh(levels, *_allowances(levels, alerts, doubts))
     earliest = max([day[FEWEST_BASELINE_DAYS], *(alert.raised_on + SETTLING_DAYS for alert in alerts)])
-    latest = day[np.maximum(np.arange(len(day)) - FEWEST_CHANGED_DAYS + 1, 0)]
-    allowed = (evidence.onset >= earliest) & (evidence.onset <= latest[:, None])
-    allowed[day - latest > LONG_GAP_DAYS] = False  # until there are enough days since the gap
     directions = [
-        (sign, _odds(evidence, first, allowed, each)) for sign, each in ((-1, DECLINES), (1, GAINS))
+        (sign, _odds(evidence, changes, earliest, first)) for sign, changes in ((-1, DECLINES), (1, GAINS))
     ]
     for number in range(first, len(day)):
+        if day[number] - day[max(number - FEWEST_CHANGED_DAYS + 1, 0)] > LONG_GAP_DAYS:
+            continue  # until there are enough days since the gap
         for sign, odds in directions:
             if odds[number - first].sum() >= 1:
                 alert = _describe(levels[: number + 1], evidence, odds[number - first], sign, alerts)
                 if alert:
                     return alert
     return None
-
-
-def _without_bad_days(levels: Levels) -> Floats:
-    """A day far from the week before it is pulled in, unless the two days before it were far out too."""
-    speed = levels.speed_mps
-    before = sliding_window_view(np.concatenate((np.full(9, speed[0]), speed[:-1])), 9)
-    usual = np.median(before, axis=1)
-    sd = (np.cumsum(np.abs(speed - usual)) * 1.2 + 0.25) / (np.arange(len(speed)) + 5)
-    reach = 2.5 * np.maximum(sd, levels.se_mps)
-    low = np.minimum(usual - reach, before[:, -2:].max(axis=1) - sd)
-    high = np.maximum(usual + reach, before[:, -2:].min(axis=1) + sd)
-    return np.clip(speed, low, high)
 
 
 def _allowances(levels: Levels, alerts: Sequence[Alert], doubts: Doubts) -> tuple[Floats, Floats]:
@@ -136,32 +115,19 @@ def _allowances(levels: Levels, alerts: Sequence[Alert], doubts: Doubts) -> tupl
     return loosened[:-1], ongoing[:-1]
 
 
-def _odds(evidence: Evidence, first: int, allowed: Bools, changes: Sequence[Expected]) -> Floats:
-    """For each day from `first` and each shape, the odds of that change against none."""
-    odds = np.zeros(allowed[first:].shape)
-    # Single precision is ample for odds, and several times as fast.
-    log_weight = evidence.log_weight[first:, :, None].astype(np.float32)
-    for change in changes:
-        information = evidence.information[first:, :, change.shapes].astype(np.float32)
-        excess = evidence.score[first:, :, change.shapes].astype(np.float32) - change.mean * information
-        spread = 1 + information * change.sd**2
-        log_factor = change.mean * (excess + change.mean * information / 2)
-        log_factor += (excess * change.sd) ** 2 / (2 * spread) + log_weight
-        # A day's largest factor is taken out first, because it may be too large for single precision.
-        excess_log = np.maximum(log_factor.max(axis=(1, 2), keepdims=True) - 50, 0)
-        factor = np.exp(np.maximum(log_factor - excess_log, -50)) / np.sqrt(spread)
-        odds[:, change.shapes] += (
-            factor.sum(axis=1) * np.exp(np.minimum(excess_log[:, 0], 600), dtype=float) / change.days_apart
+def _odds(evidence: Evidence, changes: Mapping[Change, int], earliest_onset: int, first: int) -> Floats:
+    """The odds against no change: by day from `first`, step or ramp, and days with walks since the onset."""
+    by_shape = [
+        sum(
+            evidence.odds(change, earliest_onset, first) / days_apart
+            for change, days_apart in changes.items()
+            if change.is_ramp == shape
         )
-    return odds * allowed[first:]
-
-
-def _sharpened(levels: Levels, onset: int, baseline: float, sign: int) -> int:
-    """The best onset within three days, by the speeds as measured: pulling in bad days blurs a step."""
-    recent = levels[int(np.searchsorted(levels.day, onset)) - 3 :]
-    weight = 1 / (recent.se_mps[::-1] ** 2 + 0.025**2)
-    strength = np.cumsum(weight * (recent.speed_mps[::-1] - baseline)) / np.sqrt(np.cumsum(weight))
-    return int(recent.day[np.argmax(sign * strength[::-1][:7])])
+        for shape in (STEP, RAMP)
+    ]
+    odds: Floats = np.stack(by_shape, axis=1)
+    odds[:, :, : FEWEST_CHANGED_DAYS - 1] = 0
+    return odds
 
 
 def _describe(
@@ -169,29 +135,18 @@ def _describe(
 ) -> Alert | None:
     """The likeliest change on the last day of `levels`, if it is large enough to matter."""
     number, today = len(levels.day) - 1, int(levels.day[-1])
-    is_gradual = odds[RAMP].sum() > odds[STEP].sum()
-    shape = int(np.argmax(np.where(is_gradual == IS_RAMP, odds, -1)))
-    onset = int(evidence.onset[number, shape])
-    score, information = evidence.score[number, :, shape], evidence.information[number, :, shape]
-    log_weight = evidence.log_weight[number] + (score**2 / information - np.log(information)) / 2
-    weight = np.exp(log_weight - np.logaddexp.reduce(log_weight))
-    length = today - onset + 1 if is_gradual else 1
-    margin_mps = 1.96 * float(np.sqrt(weight @ (1 / information))) * length
-
+    is_gradual = bool(odds.sum(axis=1).argmax())
+    first = number - int(odds[int(is_gradual)].argmax())
+    onset = int(levels.day[first])
     baseline = baseline_mps(levels, onset, alerts)
     if baseline is None:  # the onset follows a long gap
         baseline = float(np.median(levels.speed_mps[levels.day < onset][-BASELINE_DAYS:]))
-    if not is_gradual:
-        onset = _sharpened(levels, onset, baseline, sign)
-    changed = levels.speed_mps[levels.day >= onset]
-    if len(changed) < FEWEST_CHANGED_DAYS:
-        return None
+    changed = levels.speed_mps[first:]
     seen_mps = float(np.median(changed[len(changed) // 2 :] if is_gradual else changed)) - baseline
-    change_mps = seen_mps
-    if is_gradual:
-        change_mps = sign * max(sign * seen_mps, sign * float(weight @ (score / information)) * length)
+    fitted_mps, se_mps = evidence.size_mps(is_gradual, first, number)
+    change_mps = sign * max(sign * seen_mps, sign * fitted_mps) if is_gradual else seen_mps
     # A decline that levels off bends upwards too, but is no gain.
     if sign * change_mps < SMALL_MEANINGFUL_CHANGE_MPS or sign * seen_mps < SMALL_MEANINGFUL_CHANGE_MPS / 2:
         return None
-    kind = "gradual" if is_gradual else "abrupt"
+    kind, margin_mps = "gradual" if is_gradual else "abrupt", 1.96 * se_mps
     return Alert(kind, today, onset, change_mps, change_mps - margin_mps, change_mps + margin_mps, baseline)

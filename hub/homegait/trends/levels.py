@@ -9,7 +9,7 @@ from homegait.trends.walks import Floats, Ints, runs, weighted_quantiles
 SPREAD_DAYS = 28
 # A resident's spread is drawn towards a usual one, which counts as this many walks.
 USUAL_SD_MPS, USUAL_WORTH_WALKS = 0.11, 5
-BIWEIGHT_SDS = 4.0
+BIWEIGHT_SDS = 4.685  # 95 % as efficient as the mean
 ROUNDS = 4
 
 

@@ -9,7 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from homegait.recordings.tables import open_table
-from homegait.trends.detector import FEWEST_BASELINE_DAYS, FEWEST_CHANGED_DAYS, Alert, find_changes
+from homegait.trends.detector import FEWEST_CHANGED_DAYS, Alert, find_changes
+from homegait.trends.evidence import FEWEST_BASELINE_DAYS
 from homegait.trends.levels import day_levels
 from homegait.trends.walks import FASTEST_MPS, Floats, Ints
 from homegait_edge.errors import UserError
