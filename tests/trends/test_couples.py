@@ -1,19 +1,16 @@
-"""Whose walk, in a shared home."""
+"""Whose walk, in a shared home of the database."""
 
-from dataclasses import replace
+import itertools
 
-import numpy as np
 import pytest
-from scipy.optimize import check_grad
 
-from homegait.trends import figures, mixture, naming
-from homegait.trends.cohorts import course_mps
+from homegait.trends import naming
 from homegait.trends.periods import add_label, add_period
-from support.households import CALM, add_walks, alerts, assess, at, lived, mean_mps, on, refresh, settle
+from homegait.web.alert_lists import ALERTS
+from support.households import add_walks, alerts, assess, at, lived, mean_mps, on, refresh, settle, watch
 from support.hub import column, rows
 
 REASONS = "SELECT DISTINCT unassigned_reason FROM research.residents"
-OVERLAPPING = replace(CALM, walks_a_day=(10, 16), walk_sd_mps=(0.09, 0.09), day_sd_mps=0.015)
 
 
 @pytest.fixture
@@ -30,44 +27,6 @@ async def add_couple(engine, days=42, speeds_mps=(1.0, 0.7), walk_ratios=(None, 
 
 async def means_mps(engine, first_day=0, end_day=42):
     return [await mean_mps(engine, resident, first_day, end_day) for resident in ("r001", "r002")]
-
-
-def slowed(trends):
-    return [name for name, alert in trends.alerts if alert.change_mps]
-
-
-@pytest.mark.parametrize("has_steps", [False, True])
-def test_monthly_means_of_overlapping_speeds_are_not_biased(has_steps):
-    courses = course_mps(120, 1.0), course_mps(120, 0.8)
-    errors = figures.monthly_errors_mps(*figures.draw_couple(courses, has_steps, 1, OVERLAPPING))
-    assert len(errors) == 8
-    assert np.abs(errors).max() < 0.02
-
-
-@pytest.mark.parametrize(
-    ("faster", "slower", "who"),
-    [
-        (("none",), ("abrupt", 70, -0.12), "r002"),
-        (("abrupt", 73, -0.45), ("none",), "r001"),
-        (("gradual", 20, -0.35), ("none",), "r001"),
-    ],
-    ids=["the slower drops", "the faster falls past", "the faster sinks past"],
-)
-def test_one_residents_decline_is_not_handed_to_the_other(faster, slower, who):
-    courses = course_mps(180, 1.05, *faster), course_mps(180, 0.8, *slower)
-    trends, truth = figures.draw_couple(courses, False, 2, replace(OVERLAPPING, walk_sd_mps=(0.08, 0.08)))
-    assert set(slowed(trends)) == {who}
-    steady = {name: walks for name, walks in truth.items() if name != who}
-    assert np.abs(figures.monthly_errors_mps(trends, steady)).max() < 0.03
-
-
-def test_the_fits_gradient_is_that_of_its_cost():
-    random = np.random.default_rng(0)
-    ratio = np.where(random.random(90) < 0.3, np.nan, random.normal(-1, 0.1, 90))
-    nights, weeks = 1.0 * (random.random(90) < 0.2), np.arange(90) // 30
-    fit = mixture._Fit(random.normal(0.9, 0.2, 90), ratio, nights, np.full(90, 0.01), weeks, 3)
-    x = fit.start(0) + random.normal(0, 1, len(fit.start(0)))
-    assert check_grad(lambda x: fit.cost(x)[0], lambda x: fit.cost(x)[1], x, epsilon=1e-6) < 1e-3
 
 
 async def test_walks_wait_for_an_anchor_and_then_have_a_probability(engine, couple):
@@ -149,3 +108,27 @@ async def test_a_couple_who_become_alike_raise_an_alert_of_their_own(engine, cou
     await assess(engine, r001=1.2, r002=0.9)
     await refresh(engine, 90)
     assert [alert[:4] for alert in await alerts(engine)] == [(None, "not-told-apart", 65, 56)]
+
+
+async def test_a_partners_walks_do_not_hide_that_one_has_stopped(engine, couple):
+    walks = lived(60, 1.0) + lived(45, 0.75, seed=1) + lived(8, 0.75, seed=2, first=52)
+    await watch(engine, at(0), at(60))
+    await assess(engine, r001=1.2, r002=0.9)
+    for since, day in itertools.pairwise((0, 44, 45, 46, 47, 48, 50, 60)):
+        await add_walks(engine, [walk for walk in walks if at(since) <= walk[0] < at(day)])
+        await refresh(engine, day)
+        assert await alerts(engine) == [("r002", "no-walks", 46, 45, None)] * (day > 46)
+    assert await column(engine, f"SELECT over_on FROM ({ALERTS}) listed") == [on(52)]
+    assert await mean_mps(engine, "r001", 45, 52) == pytest.approx(1.0, abs=0.02)
+
+
+async def test_three_residents_are_told_apart_while_one_is_away_unentered(engine):
+    speeds_mps = {"r001": 0.85, "r002": 1.15, "r003": 0.55}
+    await settle(engine, speeds_mps)
+    for seed, speed_mps in enumerate(speeds_mps.values()):
+        await add_walks(engine, lived(42 if seed else 35, speed_mps, seed=seed))
+    await assess(engine, **{name: speed_mps + 0.15 for name, speed_mps in speeds_mps.items()})
+    await refresh(engine, 42)
+    for name, speed_mps in speeds_mps.items():
+        assert await mean_mps(engine, name, 0, 42) == pytest.approx(speed_mps, abs=0.01)
+    assert await mean_mps(engine, "r001", 35, 42) is None

@@ -8,7 +8,7 @@ from click.testing import CliRunner
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from homegait.trends import figures
+from homegait.trends import couple_figures, figures
 from homegait.trends.cohorts import course_mps, simulate_walks
 from homegait.trends.detector import find_changes, window_start
 from homegait.trends.levels import day_levels
@@ -147,7 +147,12 @@ def test_the_figures_command_scores_a_cohort_from_files(walks_file, monkeypatch)
     truth = f"resident,change,onset\nr001,none,\nr002,abrupt,{on(50)}\nr003,gradual,{on(1)}\n"
     walks_file.with_name("truth.csv").write_text(truth)
     monkeypatch.setattr(figures, "COHORTS", {})
-    monkeypatch.setattr(figures, "COUPLES", {"apart": (CALM, course_mps(60, 1.1), course_mps(60, 0.6))})
+    monkeypatch.setattr(couple_figures, "COUPLES", {})
+    drop = CALM, course_mps(60, 1.1), course_mps(60, 0.7, "abrupt", 40, -0.2)
+    monkeypatch.setattr(couple_figures, "DROPS", {"drop": drop})
+    monkeypatch.setattr(couple_figures, "DROP_DAY", 40)
+    monkeypatch.setattr(couple_figures, "WATCHED_DAYS", 6)
     result = CliRunner().invoke(figures.main, ["--couples", "1", "--cohort", str(walks_file.parent)])
     assert "| 0.000 | 2 | 100% | inf | 0% |" in result.output
-    assert "| apart | speed and steps |" in result.output
+    assert "| drop | speed and steps | 100% | 0.000" in result.output
+    assert "| drop | speed | 0% | 100% | 0% | 0% |" in result.output

@@ -1,13 +1,23 @@
 """Whose walk: separates the residents of a shared home week by week, and weighs each walk for each."""
 
+import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
 
-from homegait.trends.mixture import Mixture, fit_weeks
-from homegait.trends.naming import TOO_FEW, Anchor, Memory, name_week, speed_gap_mps
+from homegait.trends.mixture import Mixture
+from homegait.trends.mixture_fit import fit_weeks
+from homegait.trends.naming import (
+    MAYBE_VISITORS,
+    TOO_FEW,
+    Anchor,
+    Memory,
+    may_be_visitors,
+    name_week,
+    speed_gap_mps,
+)
 from homegait.trends.walks import Bools, Floats, Ints, Occupancy, Walks, monday, runs
 
 # Eight weeks share one fit, which also takes in the weeks before and after them.
@@ -52,12 +62,12 @@ def groups(walks: Walks, occupancy: Occupancy) -> Iterator[tuple[Group, Ints]]:
 
 
 def separate(
-    walks: Walks, occupancy: Occupancy, anchors: Sequence[Anchor], start: int, earlier: Separations
+    walks: Walks, occupancy: Occupancy, anchors: Sequence[Anchor], closed: range, earlier: Separations
 ) -> Separations:
-    """The weeks from `start`, which begins an epoch, on."""
+    """The weeks of the `closed` days, which begin with an epoch, and any later ones."""
     fits: dict[tuple[int, Group], Mixture | None] = {}
-    for group, chosen in groups(walks, occupancy):
-        fits |= {(week, group): fit for week, fit in _fit_group(walks[chosen], len(group[1]), start)}
+    for group, _ in groups(walks, occupancy):
+        fits |= {(week, group): fit for week, fit in _fit_group(walks, occupancy, group, closed)}
     memories = {group: each.memory for (_, group), each in sorted(earlier.items()) if each.memory}
     found: Separations = {}
     for (week, group), fit in sorted(fits.items()):
@@ -68,6 +78,8 @@ def separate(
             continue
         hints = [] if memory else _ranks_elsewhere(memories, residents)
         named = name_week(fit, week, residents, memory, hints or anchors)
+        if not (memory or hints or isinstance(named, str)) and may_be_visitors(fit, anchors):
+            named = MAYBE_VISITORS
         if isinstance(named, str):
             found[week, group] = Separation(named, speed_gap_mps(fit), memory=memory)
         else:
@@ -75,16 +87,31 @@ def separate(
     return found
 
 
-def _fit_group(walks: Walks, residents: int, start: int) -> Iterator[tuple[int, Mixture | None]]:
+def _fit_group(
+    walks: Walks, occupancy: Occupancy, group: Group, closed: range
+) -> Iterator[tuple[int, Mixture | None]]:
+    """Days on which one of the group is entered as away join the fit: they show the others by themselves."""
+    placement, residents = group[0], set(group[1])
+    missing = np.array(
+        [
+            len(residents) - len(each.present) if each.counted and residents >= {*each.present} else np.inf
+            for each in occupancy.spans
+        ]
+    )[occupancy.numbers(walks.day)]
+    chosen = (missing <= 1) & (walks.placement == placement)
+    walks, one_is_away = walks[chosen], missing[chosen] == 1
     week = monday(walks.day)
-    fitted, fits = slice(0), {}
-    for epoch in sorted({epoch_start(each) for each in np.unique(week[week >= start]).tolist()}):
+    wanted = np.unique(week[(week >= closed.start) & ~one_is_away]).tolist()
+    fitted = slice(0)
+    fits: dict[int, Mixture] = {}
+    for epoch, weeks in itertools.groupby(wanted, epoch_start):
         context = slice(*np.searchsorted(week, (epoch - DAYS_BEFORE, epoch + EPOCH_DAYS + DAYS_AFTER)))
-        can_fit = residents <= MOST_RESIDENTS and len(week[context]) >= FEWEST_WALKS_EACH * residents
+        has_enough = np.sum(~one_is_away[context]) >= FEWEST_WALKS_EACH * len(residents)
         if context != fitted:
-            fitted, fits = context, fit_weeks(walks[context], week[context], residents) if can_fit else {}
-        for each in np.unique(week[(week >= epoch) & (week < epoch + EPOCH_DAYS)]).tolist():
-            yield each, fits.get(each)
+            fitted, fits = context, {}
+            if has_enough and len(residents) <= MOST_RESIDENTS:
+                fits = fit_weeks(walks[context], one_is_away[context], len(residents), closed.stop)
+        yield from ((each, fits.get(each)) for each in weeks)
 
 
 def _ranks_elsewhere(memories: Mapping[Group, Memory], residents: tuple[str, ...]) -> list[Anchor]:
@@ -126,7 +153,7 @@ def _days_that_fit(day: Ints, probabilities: Floats, mixture: Mixture, open_day:
     would give those walks to the other, so such a day is left unassigned."""
     fits = np.ones(len(day), dtype=bool)
     for each, run in runs(day):
-        expected = np.array(mixture.shares) * len(day[run])
+        expected = np.array(mixture.shares) * len(day[run]) * (1 - mixture.away_on(day[run][:1])[:, 0])
         has_vanished = (expected >= 4) & (probabilities[:, run].sum(axis=1) < 0.4 * expected)
         fits[run] = each >= open_day or not has_vanished.any()
     return fits

@@ -6,6 +6,8 @@ import numpy as np
 
 from homegait.trends.walks import Bools, Floats, Ints
 
+FIRST_DAY = 739_621  # the date of day 0, as an ordinal: a Monday
+
 
 @dataclass(frozen=True, slots=True)
 class Noise:

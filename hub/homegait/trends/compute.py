@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from homegait.trends.assignment import Assignment, Separations, assign, groups
-from homegait.trends.detector import Alert, Doubts, baseline_mps, find_changes
+from homegait.trends.detector import Doubts, baseline_mps, find_changes
 from homegait.trends.levels import Levels, day_levels
 from homegait.trends.offsets import Offsets, corrected, link, unlinked
-from homegait.trends.silence import find_silences
+from homegait.trends.silence import Raised, Seen, find_silences
 from homegait.trends.summaries import Row, summarise
-from homegait.trends.walks import Floats, Occupancy, Walks, monday
+from homegait.trends.walks import Floats, Occupancy, Walks, monday, runs
 
 NO_LEVELS = Levels(np.zeros(0, dtype=np.int64), np.zeros(0), np.zeros(0))
 
@@ -27,11 +27,11 @@ class Observed:
 
 @dataclass(frozen=True, slots=True)
 class Past:
-    """What stands from earlier refreshes, by resident."""
+    """What stands from earlier refreshes. The mappings are by resident."""
 
     offsets: Mapping[str, Offsets] = field(default_factory=dict)
     levels: Mapping[str, Levels] = field(default_factory=dict)
-    changes: Mapping[str, Sequence[Alert]] = field(default_factory=dict)
+    alerts: Sequence[Raised] = ()
 
 
 @dataclass(slots=True)
@@ -40,7 +40,7 @@ class Trends:
     days: list[Row] = field(default_factory=list)
     weeks: list[Row] = field(default_factory=list)
     offsets: dict[str, Offsets] = field(default_factory=dict)
-    alerts: list[tuple[str | None, Alert]] = field(default_factory=list)
+    alerts: list[Raised] = field(default_factory=list)
 
 
 def tally(observed: Observed, separations: Separations, offsets: Mapping[str, Offsets]) -> Trends | None:
@@ -73,7 +73,7 @@ def compute(observed: Observed, separations: Separations, past: Past, start: int
         fresh = day_levels(own.day, values[:, 0], weight)
         fresh = fresh[slice(*np.searchsorted(fresh.day, (start, observed.open_day)))]
         levels = past.levels.get(resident, NO_LEVELS).followed_by(fresh)
-        earlier = past.changes.get(resident, ())
+        earlier = [alert for whose, alert in past.alerts if whose == resident and alert.change_mps]
         changes = find_changes(levels, judge_from, earlier, _doubts(offsets, levels, observed.occupancy))
         trends.alerts += [(resident, alert) for alert in changes]
         for day, speed_mps, se_mps in zip(fresh.day, fresh.speed_mps, fresh.se_mps, strict=True):
@@ -81,7 +81,8 @@ def compute(observed: Observed, separations: Separations, past: Past, start: int
         for day, row in days.items():
             if day < observed.open_day:
                 row["baseline_mps"] = baseline_mps(levels, day, [*earlier, *changes])
-    trends.alerts += _silences(observed, trends.assignment, judge_from)
+    seen, judged = _seen(observed, trends.assignment), range(judge_from, observed.open_day)
+    trends.alerts += find_silences(seen, observed.occupancy, judged, past.alerts)
     return trends
 
 
@@ -122,12 +123,11 @@ def _doubts(offsets: Offsets, levels: Levels, occupancy: Occupancy) -> Doubts:
     return Doubts(bridges, levels.day[is_shared[occupancy.numbers(levels.day)]].tolist())
 
 
-def _silences(observed: Observed, assignment: Assignment, judge_from: int) -> list[tuple[str | None, Alert]]:
-    day, occupancy = observed.walks.day, observed.occupancy
-    walks, unassigned = Counter(day.tolist()), Counter(day[assignment.is_unassigned].tolist())
-    judged = range(judge_from, observed.open_day)
-    found: list[tuple[str | None, Alert]] = []
-    for alert in find_silences(walks, unassigned, observed.watched_h, occupancy, judged):
-        present = occupancy.on(alert.raised_on).present
-        found.append((present[0] if alert.kind == "no-walks" and len(present) == 1 else None, alert))
-    return found
+def _seen(observed: Observed, assignment: Assignment) -> Seen:
+    day = observed.walks.day
+    own = {
+        resident: Counter({each: round(float(weight[run].sum())) for each, run in runs(day)})
+        for resident, weight in assignment.weights.items()
+    }
+    unassigned = Counter(day[assignment.is_unassigned].tolist())
+    return Seen(Counter(day.tolist()), unassigned, own, observed.watched_h)

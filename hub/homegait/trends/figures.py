@@ -1,6 +1,6 @@
 """Scores the trends on simulated cohorts and couples: python -m homegait.trends.figures"""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -8,16 +8,11 @@ import click
 import numpy as np
 
 from homegait.recordings.tables import open_table
-from homegait.trends.assignment import separate
-from homegait.trends.cohorts import Noise, SimulatedWalks, course_mps, simulate_walks
-from homegait.trends.compute import Observed, Past, Trends, compute
-from homegait.trends.naming import Anchor
+from homegait.trends import couple_figures
+from homegait.trends.cohorts import FIRST_DAY, Noise, course_mps, simulate_walks
 from homegait.trends.speed_files import Verdict, judge, judge_file
-from homegait.trends.walks import MEASURED, Floats, Occupancy, Span, Walks
 
-DAYS, MONTH_DAYS = 182, 30
-FIRST_DAY = 739_621  # a Monday
-COUPLE = ("r001", "r002")
+DAYS = 182
 
 USUAL = Noise()
 COHORTS = {
@@ -81,72 +76,6 @@ def score(cases: Sequence[Case]) -> Score:
     )
 
 
-def draw_couple(
-    courses: Sequence[Floats], has_steps: bool, seed: int, noise: Noise = USUAL
-) -> tuple[Trends, dict[str, SimulatedWalks]]:
-    """Two residents pass one sensor. A clinic speed for each, with its own error, is all that names them."""
-    random = np.random.default_rng(seed)
-    own = [simulate_walks(course, noise, random, random.uniform(0.27, 0.39)) for course in courses]
-    day, hour, *measures = (
-        np.concatenate([getattr(each, name) for each in own])
-        for name in ("day", "hour", *MEASURED[: 3 if has_steps else 1])
-    )
-    values = np.full((len(day), len(MEASURED)), np.nan)
-    values[:, : len(measures)] = np.transpose(measures)
-    placement, label = np.full(len(day), "hall/default"), np.full(len(day), "")
-    walks = Walks(np.arange(len(day)), FIRST_DAY + day, (hour < 6) | (hour >= 22), placement, label, values)
-    walks, occupancy = walks[np.lexsort((hour, day))], Occupancy((Span(1, COUPLE, COUPLE),))
-    anchors = [
-        Anchor(name, FIRST_DAY, course[0] + random.normal(0.15, 0.04))
-        for name, course in zip(COUPLE, courses, strict=True)
-    ]
-    observed = Observed(occupancy, walks, {}, FIRST_DAY + len(courses[0]))
-    trends = compute(observed, separate(walks, occupancy, anchors, 1, {}), Past(), 1, 1)
-    return trends, dict(zip(COUPLE, own, strict=True))
-
-
-def monthly_errors_mps(trends: Trends, truth: Mapping[str, SimulatedWalks]) -> list[float]:
-    """Against the resident's own walks on the days that were assigned, for each month with seven of those."""
-    errors = []
-    for resident, own in truth.items():
-        rows = [row for row in trends.days if row["resident"] == resident and row["walks"]]
-        for month in range((own.day[-1] + 1) // MONTH_DAYS):
-            days = [row for row in rows if (row["day"].toordinal() - FIRST_DAY) // MONTH_DAYS == month]
-            is_own = np.isin(FIRST_DAY + own.day, [row["day"].toordinal() for row in days]) & ~own.is_stray
-            if len(days) >= 7:
-                found = np.average(
-                    [row["speed_mean_mps"] for row in days], weights=[row["walks"] for row in days]
-                )
-                errors.append(float(found - own.speed_mps[is_own].mean()))
-    return errors
-
-
-EVEN = replace(USUAL, walk_sd_mps=(0.1, 0.1), stray_share=0, bad_day_share=0)
-EQUAL = replace(EVEN, walks_a_day=(10, 10), absences_a_year=0)
-COUPLES = {
-    "0.2 apart, equal": (EQUAL, course_mps(DAYS, 1.0), course_mps(DAYS, 0.8)),
-    "0.2 apart, even": (EVEN, course_mps(DAYS, 1.0), course_mps(DAYS, 0.8)),
-    "0.2 apart": (USUAL, course_mps(DAYS, 1.0), course_mps(DAYS, 0.8)),
-    "0.05 apart": (USUAL, course_mps(DAYS, 0.85), course_mps(DAYS, 0.8)),
-    "0.2 apart, the slower drops 0.1": (USUAL, course_mps(DAYS, 1.0), course_mps(DAYS, 0.8, "abrupt", 100)),
-    "0.2 apart, the faster drops 0.4": (
-        USUAL,
-        course_mps(DAYS, 1.0, "abrupt", 100, -0.4),
-        course_mps(DAYS, 0.8),
-    ),
-}
-
-
-def _couples_line(courses: Sequence[Floats], noise: Noise, has_steps: bool, couples: int, seed: int) -> str:
-    drawn = [draw_couple(courses, has_steps, seed + number, noise) for number in range(couples)]
-    errors = np.abs([error for couple in drawn for error in monthly_errors_mps(*couple)])
-    assigned = 1 - np.mean([trends.assignment.is_unassigned.mean() for trends, _ in drawn])
-    slowed = [{name for name, alert in trends.alerts if (alert.change_mps or 0) < 0} for trends, _ in drawn]
-    alerted = " | ".join(f"{np.mean([name in each for each in slowed]):.0%}" for name in COUPLE)
-    accuracy = f"{errors.mean():.3f} | {np.mean(errors <= 0.02):.0%}" if len(errors) else "- | -"
-    return f"{'speed and steps' if has_steps else 'speed'} | {assigned:.0%} | {accuracy} | {alerted}"
-
-
 def _cohort_line(name: str, found: Score) -> str:
     return (
         f"| {name} | {found.false_alerts_a_year:.3f} | {found.abrupt_median_days:g} "
@@ -164,8 +93,8 @@ def _file_cases(folder: Path) -> list[Case]:
 
 
 @click.command()
-@click.option("--residents", default=300, type=click.IntRange(5), show_default=True, help="In each cohort.")
-@click.option("--couples", default=10, type=click.IntRange(1), show_default=True, help="Of each sort.")
+@click.option("--residents", default=1500, type=click.IntRange(5), show_default=True, help="In each cohort.")
+@click.option("--couples", default=40, type=click.IntRange(1), show_default=True, help="Of each sort.")
 @click.option("--seed", default=0, type=click.IntRange(0), show_default=True)
 @click.option(
     "--cohort",
@@ -180,13 +109,10 @@ def main(residents: int, couples: int, seed: int, cohort: Path | None) -> None:
         click.echo(_cohort_line(cohort.name, score(_file_cases(cohort))))
     for number, (name, noise) in enumerate(COHORTS.items()):
         click.echo(_cohort_line(name, score(draw_cohort(noise, residents, seed * 100 + number))))
-    click.echo(
-        "\n| Couple | Sensor gives | Walks assigned | Monthly mean error, m/s | Within 0.02 ", nl=False
-    )
-    click.echo("| Faster alerted | Slower alerted |\n" + "|---" * 7 + "|")
-    for name, (noise, *courses) in COUPLES.items():
-        for has_steps in (False, True):
-            click.echo(f"| {name} | {_couples_line(courses, noise, has_steps, couples, seed * 10_000)} |")
+    for table in (couple_figures.means_table, couple_figures.drops_table):
+        click.echo()
+        for line in table(range(seed * 10_000, seed * 10_000 + couples)):
+            click.echo(line)
 
 
 if __name__ == "__main__":

@@ -10,19 +10,20 @@ import numpy as np
 from homegait.trends.mixture import USUAL_SD, Mixture
 
 SMALLEST_GAP_MPS = 0.15
-LENIENCE = (
-    0.85  # for residents who were told apart last week, so that a couple near the limit does not flicker
-)
+# For residents who were told apart last week, so that a couple near the limit does not flicker.
+LENIENCE = 0.85
 SMALLEST_DISTANCE_WITH_STEPS = 2.0  # in standard deviations
 CLINIC_SD_MPS = 0.1  # how a person's speed at home scatters around what the clinic would suggest
 # Log odds by which the best naming must beat the next: to be taken, and to overrule the weeks before.
 ENOUGH, DECISIVE = 1.5, 3.0
 USUAL_CHANGE, RARE_CHANGE = 0.035, 0.25  # standard deviations, of speed and of log ratio
 LARGE_CHANGE_MPS, DOUBTFUL_DAYS = 0.07, 21
+RARE_PART_OF_EVEN_SHARE = 1 / 3
 
 TOO_FEW = "too few walks"
 TOO_ALIKE = "the residents walk too much alike"
 NO_ANCHOR = "no clinic speeds or labelled walks show who is who"
+MAYBE_VISITORS = "the fastest walks are so few that they may be a visitor's"
 AMBIGUOUS = "it is not clear whose walking has changed"
 
 
@@ -55,6 +56,14 @@ def are_distinct(mixture: Mixture, lenience: float) -> bool:
         if abs(faster) < SMALLEST_GAP_MPS * lenience and not by_steps:
             return False
     return True
+
+
+def may_be_visitors(mixture: Mixture, anchors: Sequence[Anchor]) -> bool:
+    """Two residents who walk alike leave a component free, and a brisk visitor fills it. Clinic speeds only
+    rank the components, so they cannot show that."""
+    fastest = int(np.argmax(np.array(mixture.means)[:, 0]))
+    is_rare = mixture.shares[fastest] * len(mixture.shares) < RARE_PART_OF_EVEN_SHARE
+    return is_rare and not any(anchor.walks for anchor in anchors)
 
 
 def name_week(

@@ -5,7 +5,6 @@ offsets are learnt again and the detector runs, on a stretch whose length does n
 """
 
 import asyncio
-from collections import defaultdict
 from collections.abc import Mapping
 from datetime import datetime, timedelta
 
@@ -86,30 +85,24 @@ async def _close(
     if occupancy.is_shared:
         anchors, earlier = await reader.anchors(), await reader.last_separations(start)
         separations = {key: each for key, each in (await reader.separations(since)).items() if key[0] < start}
-        separations |= await asyncio.to_thread(separate, observed.walks, occupancy, anchors, start, earlier)
+        days = range(start, today)
+        separations |= await asyncio.to_thread(separate, observed.walks, occupancy, anchors, days, earlier)
 
     # Days before the stale one were judged on what was known then, and are not judged again.
-    alerts, changes = await stored_alerts(reader.connection, reader.home), defaultdict(list)
-    for each in alerts:
-        if (
-            each.resident
-            and each.alert.change_mps
-            and each.alert.raised_on < stale_day
-            and not each.is_withdrawn
-        ):
-            changes[each.resident].append(each.alert)
+    alerts = await stored_alerts(reader.connection, reader.home)
+    open_to_change = [each for each in alerts if each.alert.raised_on >= stale_day or each.is_withdrawn]
+    standing = [(each.resident, each.alert) for each in alerts if each not in open_to_change]
     settled = {
         resident: {key: offset for key, offset in own.items() if offset.first_day < start}
         for resident, own in offsets.items()
     }
-    past = Past(settled, await reader.levels(window_start(start), start), changes)
+    past = Past(settled, await reader.levels(window_start(start), start), standing)
     trends = await asyncio.to_thread(compute, observed, separations, past, start, stale_day)
 
     await _save_rows(reader, observed, trends, start, with_probabilities=True)
     connection, home = reader.connection, reader.home
     await saving.replace_rows(connection, "separations", home, start, saving.separation_rows(separations))
     await saving.replace_rows(connection, "sensor_offsets", home, start, saving.offset_rows(trends.offsets))
-    open_to_change = [each for each in alerts if each.alert.raised_on >= stale_day or each.is_withdrawn]
     await replace_alerts(connection, home, open_to_change, trends.alerts)
 
 

@@ -6,7 +6,8 @@ from homegait.trends.silence import OFFLINE_DAY_H
 ALERTS = f"""
     SELECT alerts.*, timezone, over_on FROM research.alerts JOIN homes USING (home), LATERAL (
         SELECT min(day) AS over_on FROM resident_days
-        WHERE change_mps IS NULL AND home = alerts.home AND day > raised_on AND (
+        WHERE change_mps IS NULL AND home = alerts.home AND day > raised_on
+            AND resident = coalesce(alerts.resident, resident) AND (
             walks > 0 OR kind <> 'not-told-apart' AND unassigned_walks > 0
             OR kind = 'offline' AND watched_h >= {OFFLINE_DAY_H})
     ) ending
