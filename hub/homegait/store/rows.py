@@ -27,4 +27,6 @@ class Rows:
     async def fetch(
         self, connection: AsyncConnection, rows: Sequence[Sequence[Any]], **scalars: Any
     ) -> Sequence[Row[Any]]:
+        if not rows:
+            return []
         return (await execute_columns(connection, self._statement, self._names, rows, **scalars)).all()

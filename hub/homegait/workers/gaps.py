@@ -22,6 +22,19 @@ class Stretch(NamedTuple):
     ended_at: datetime
 
 
+def last_end_sql(row: str, condition: str) -> str:
+    """A query for the end of the last span `c` that another stream of the same sensor as `row` has."""
+    return f"""SELECT c.ended_at FROM coverage c
+        WHERE (c.home, c.sensor) = ({row}.home, {row}.sensor) AND c.stream IS DISTINCT FROM {row}.stream
+            AND ({condition})
+        ORDER BY c.started_at DESC LIMIT 1"""
+
+
+def precedes_sql(moment: str) -> str:
+    """A condition on `c`. A gap that reaches past the moment belongs to a later stream."""
+    return f"c.started_at < {moment} AND (c.gap IS NULL OR c.ended_at <= {moment})"
+
+
 _SHORTEN = Rows(
     """UPDATE coverage later SET started_at = given.ended_at FROM {rows}
        WHERE (later.home, later.sensor) = (given.home, given.sensor) AND later.stream <> given.stream

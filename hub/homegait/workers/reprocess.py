@@ -16,6 +16,7 @@ from homegait.estimators.results import Walk
 from homegait.workers import bookmark, calibrations, saving
 from homegait.workers.clocks import correct_times
 from homegait.workers.frames import pages
+from homegait.workers.gaps import shorten_later_gaps
 from homegait.workers.harvest import Finding, Harvest
 from homegait.workers.reader import BATCHES_MISSING, ESTIMATOR_FAILED, StreamReader
 from homegait.workers.replacement import EDGE_US, KeptFrames, StoredPass, is_replaced, overlapping
@@ -143,7 +144,7 @@ class Reprocessing:
             await self._hand_over(reader, live)
         await self._replace(stored, harvest.findings, frames, until, math.inf)
         await self._close_gaps(row.stream, harvest, frames, until)
-        await correct_times(self._connection, harvest.clocks)
+        await shorten_later_gaps(self._connection, await correct_times(self._connection, harvest.clocks))
         self._previous = reader
 
     def _read(self, reader: StreamReader, frames: KeptFrames, page: list[wire.Batch]) -> None:

@@ -12,7 +12,7 @@ from homegait.store.rows import Rows
 from homegait.workers import bookmark
 from homegait.workers.calibrations import version_of
 from homegait.workers.clocks import correct_times
-from homegait.workers.gaps import Stretch, shorten_later_gaps
+from homegait.workers.gaps import Stretch, last_end_sql, precedes_sql, shorten_later_gaps
 from homegait.workers.harvest import Finding, Harvest, Placed, Span
 from homegait.workers.reader import StreamReader
 from homegait.workers.sensor import Sensor
@@ -48,18 +48,13 @@ _SPANS = Rows(
            unsynced_boot = excluded.unsynced_boot, unsynced_offset_us = excluded.unsynced_offset_us""",
     f"{_PLACE}, gap text",
 )
+_LAST_END = last_end_sql("given", f"given.unsynced_boot IS NOT NULL OR {precedes_sql('given.ended_at')}")
 # From the end of the last span before it. A sensor's very first stream has none, and so no gap.
 _LEADING_GAPS = Rows(
-    """INSERT INTO coverage ({names})
+    f"""INSERT INTO coverage ({{names}})
        SELECT home, sensor, stream, start_us, least(before.ended_at, given.ended_at), given.ended_at,
               unsynced_boot, unsynced_offset_us, gap
-       FROM {rows}, LATERAL (
-           SELECT ended_at FROM coverage c
-           WHERE (c.home, c.sensor) = (given.home, given.sensor) AND c.stream IS DISTINCT FROM given.stream
-               AND (given.unsynced_boot IS NOT NULL
-                   OR c.started_at < given.ended_at AND (c.gap IS NULL OR c.ended_at <= given.ended_at))
-           ORDER BY c.started_at DESC LIMIT 1
-       ) before ON CONFLICT DO NOTHING
+       FROM {{rows}}, LATERAL ({_LAST_END}) before ON CONFLICT DO NOTHING
        RETURNING home, sensor, stream, started_at, ended_at, unsynced_boot""",
     f"{_PLACE}, gap text",
 )
@@ -147,8 +142,7 @@ async def save_harvest(connection: AsyncConnection, harvest: Harvest) -> None:
         for span in harvest.spans.values()
         if span.clock.synced
     ]
-    if leading := [(*_place(span), span.gap) for span in harvest.leading_gaps]:
-        gaps = await _LEADING_GAPS.fetch(connection, leading)
-        stretches += [Stretch._make(gap[:-1]) for gap in gaps if gap.unsynced_boot is None]
+    gaps = await _LEADING_GAPS.fetch(connection, [(*_place(span), span.gap) for span in harvest.leading_gaps])
+    stretches += [Stretch._make(gap[:-1]) for gap in gaps if gap.unsynced_boot is None]
     await shorten_later_gaps(connection, stretches + await correct_times(connection, harvest.clocks))
     await harvest.bad.store(connection)
