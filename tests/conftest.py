@@ -9,10 +9,9 @@ import asyncpg
 import hypothesis
 import pytest
 
-from homegait.bench.rig import dropping
 from homegait.embedded.broker import EmbeddedBroker
 from homegait.embedded.postgres import EmbeddedPostgres
-from homegait.store.database import open_database
+from homegait.store.database import dropping, open_database
 
 hypothesis.settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=["too_slow"]

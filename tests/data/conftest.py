@@ -2,7 +2,7 @@ from datetime import UTC, datetime
 
 import pytest
 
-from homegait.bench.rig import dropping
+from homegait.store.database import dropping
 from homegait.trends.demo_history import load_demo_history
 from support.study import fetch, with_engine
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from homegait.emulation.batches import to_batches
+from homegait.emulation.live import stray_off
 from homegait.kinds import KINDS
 from homegait.readings import Events, Readings
 from homegait.simulation import Pass, simulate
@@ -49,11 +50,9 @@ def batches_of(kind: str, readings: Readings) -> list[wire.Batch]:
 
 
 def watched_throughout(readings: Readings, end_s: float) -> Readings:
-    """An emulated radio lives from its first message to its last, so it gets a stray "off" at each end."""
     if not isinstance(readings, Events):
         return readings
-    first, last = (Events(np.array([at_s]), readings.sensor[:1], np.array([False])) for at_s in (3.0, end_s))
-    return Events.joined([first, readings, last])
+    return Events.joined([stray_off(readings, 3.0), readings, stray_off(readings, end_s)])
 
 
 def record(kind: str, passes: int) -> Episodes:

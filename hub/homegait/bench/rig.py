@@ -23,7 +23,7 @@ from homegait.embedded.broker import EmbeddedBroker
 from homegait.embedded.ports import LOOPBACK, available_port
 from homegait.embedded.postgres import EmbeddedPostgres
 from homegait.installation import Installation
-from homegait.store.database import DATABASE_ERRORS, cause, create_engine, open_database
+from homegait.store.database import DATABASE_ERRORS, cause, create_engine, dropping, open_database
 from homegait_edge.broker import Broker
 from homegait_edge.errors import UserError
 
@@ -125,12 +125,6 @@ class Rig:
                 return list(result) if result.returns_rows else []
         finally:
             await engine.dispose()
-
-
-def dropping(database: str) -> tuple[str, str]:
-    """Statements for any login. WITH (FORCE) fails for all but a superuser while autovacuum is at work."""
-    own = f"pg_stat_activity WHERE datname = '{database}' AND usename = current_user"
-    return f"SELECT pg_terminate_backend(pid) FROM {own}", f"DROP DATABASE {database}"
 
 
 def _with_database(url: str, name: str) -> str:

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from homegait.emulation.live import stray_off
 from homegait.readings import Events, Readings
 from homegait.simulation import Pass, Simulation, simulate
 from homegait.trends.demo_history import Installed, Story
@@ -30,7 +31,7 @@ def endless_readings(story: Story, sensor: Installed) -> Iterator[Readings]:
     while True:
         readings = simulate_round(story, sensor, random).readings
         readings = replace(readings, time_s=readings.time_s + start_s)
-        if not start_s and isinstance(readings, Events):  # an emulated radio begins with its first message
-            yield Events(readings.time_s[:1] - LEAD_IN_S, readings.sensor[:1], np.array([False]))
+        if not start_s and isinstance(readings, Events):
+            yield stray_off(readings, readings.time_s[0] - LEAD_IN_S)
         yield readings
         start_s = float(readings.time_s[-1]) + PAUSE_S

@@ -9,12 +9,19 @@ from itertools import chain
 from pathlib import Path
 from typing import Self
 
+import numpy as np
+
 from homegait.emulation import make_emulator
 from homegait.emulation.terminal import pseudo_terminal
-from homegait.readings import Readings
+from homegait.readings import Events, Readings
 from homegait_edge.tasks import cancel_all
 
 MOST_UNREAD_BYTES = 64 * 1024  # beyond this a port that nobody reads loses frames, as a real one does
+
+
+def stray_off(events: Events, at_s: float) -> Events:
+    """An emulated radio lives from its first message to its last. This lengthens that, and is no walk."""
+    return Events(np.array([at_s]), events.sensor[:1], np.array([False]))
 
 
 class LiveDevice:

@@ -87,6 +87,12 @@ async def open_database(url: str, application_name: str = "homegait") -> AsyncIt
         await engine.dispose()
 
 
+def dropping(database: str) -> tuple[str, str]:
+    """Statements for any login. WITH (FORCE) fails for all but a superuser while autovacuum is at work."""
+    own = f"pg_stat_activity WHERE datname = '{database}' AND usename = current_user"
+    return f"SELECT pg_terminate_backend(pid) FROM {own}", f"DROP DATABASE {database}"
+
+
 async def execute_columns(
     connection: AsyncConnection,
     statement: TextClause,
