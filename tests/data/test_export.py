@@ -9,6 +9,8 @@ import pyarrow.parquet as pq
 import pytest
 from fhir.resources.R4B.bundle import Bundle
 from fhir.resources.R4B.observation import Observation
+from fhirclient.models.bundle import Bundle as R4Bundle
+from fhirclient.models.observation import Observation as R4Observation
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -133,6 +135,7 @@ def test_observations_pass_the_fhir_model(demo_url, view, value, wanted):
     filters = ["--home", "demo3", *["--from", recently] * ("current_date" in wanted)]
     lines = export(demo_url, view, "-", "--format", "fhir", *filters).splitlines()
     observations = [Observation.model_validate_json(line) for line in lines]
+    assert all(R4Observation(each).as_json() == each for each in map(json.loads, lines))
 
     stored = fetch(
         demo_url, f"SELECT resident, {value} FROM research.{view} WHERE home = 'demo3' AND {wanted}"
@@ -154,6 +157,7 @@ def test_a_bundle_holds_the_same_observations_and_says_what_it_leaves_out(study,
     said = run_command("export", "walks", tmp_path / "all.json", "--database", study).stderr
     assert "Wrote 4 rows" in said and "Left out 1 that count for no resident" in said
     bundle = Bundle.model_validate_json((tmp_path / "all.json").read_text())
+    assert len(R4Bundle(json.loads((tmp_path / "all.json").read_text())).entry) == 4
     lines = export(study, "walks", "-", "--format", "fhir").splitlines()
     assert [entry.resource.id for entry in bundle.entry] == [json.loads(line)["id"] for line in lines]
     assert bundle.entry[0].resource.effectivePeriod.start.date() == date(2026, 3, 1)
