@@ -54,6 +54,20 @@ def test_a_stroke_on_any_weekday_is_alerted_as_it_happens_and_not_for_the_partne
     assert slowed(couple.alerts_day_by_day(range(onset, onset + 10))) == {"r001"}
 
 
+def without_walks(couple, name, first, end):
+    day = couple.walks.day - FIRST_DAY
+    is_theirs = np.isin(couple.walks.speed_mps, couple.own[name].speed_mps)
+    return replace(couple, walks=couple.walks[~(is_theirs & (day >= first) & (day < end))])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_stroke_just_as_the_partner_leaves_unentered_is_not_the_partners(seed):
+    couple = draw_couple(
+        (course_mps(90, 1.0, "abrupt", 70, -0.4), course_mps(90, 0.8)), OVERLAPPING, False, seed
+    )
+    assert slowed(without_walks(couple, "r002", 70, 74).alerts_day_by_day(range(70, 80))) == {"r001"}
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_days_on_which_one_is_away_unentered_go_to_the_other(seed):
     noise = replace(OVERLAPPING, absences_a_year=12)
@@ -68,8 +82,7 @@ def test_days_on_which_one_is_away_unentered_go_to_the_other(seed):
 @pytest.mark.parametrize(("away", "seed"), list(itertools.product(NAMES, range(3))))
 def test_an_absence_that_goes_on_is_not_taken_for_two_who_walk_alike(away, seed):
     couple = draw_couple((course_mps(84, 1.0), course_mps(84, 0.8)), OVERLAPPING, False, seed)
-    is_left_out = np.isin(couple.walks.speed_mps, couple.own[away].speed_mps)
-    couple = replace(couple, walks=couple.walks[~is_left_out | (couple.walks.day < FIRST_DAY + 70)])
+    couple = without_walks(couple, away, 70, 84)
     assignment, is_alone = couple.in_hindsight().assignment, couple.walks.day >= FIRST_DAY + 70
     assert not assignment.is_unassigned[is_alone].any()
     assert assignment.weights[away][is_alone].mean() < 0.1

@@ -15,6 +15,7 @@ from homegait.trends.summaries import Row, summarise
 from homegait.trends.walks import Floats, Occupancy, Walks, monday, runs
 
 NO_LEVELS = Levels(np.zeros(0, dtype=np.int64), np.zeros(0), np.zeros(0))
+UNSURE_DAYS = 5
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,6 +64,8 @@ def tally(observed: Observed, separations: Separations, offsets: Mapping[str, Of
 def compute(observed: Observed, separations: Separations, past: Past, start: int, judge_from: int) -> Trends:
     """Rows from the Monday `start` on, and the alerts of `judge_from` and after."""
     trends = Trends(assign(observed.walks, observed.occupancy, separations, observed.open_day))
+    seen, judged = _seen(observed, trends.assignment), range(judge_from, observed.open_day)
+    unsure_days = _unsure_days(seen, observed.occupancy)
     for resident in observed.occupancy.residents:
         own, weight = _own_walks(observed, trends, resident)
         offsets = link(own, weight, past.offsets.get(resident, {}), observed.open_day)
@@ -74,14 +77,14 @@ def compute(observed: Observed, separations: Separations, past: Past, start: int
         fresh = fresh[slice(*np.searchsorted(fresh.day, (start, observed.open_day)))]
         levels = past.levels.get(resident, NO_LEVELS).followed_by(fresh)
         earlier = [alert for whose, alert in past.alerts if whose == resident and alert.change_mps]
-        changes = find_changes(levels, judge_from, earlier, _doubts(offsets, levels, observed.occupancy))
+        doubts = _doubts(offsets, levels, observed.occupancy, unsure_days)
+        changes = find_changes(levels, judge_from, earlier, doubts)
         trends.alerts += [(resident, alert) for alert in changes]
         for day, speed_mps, se_mps in zip(fresh.day, fresh.speed_mps, fresh.se_mps, strict=True):
             days[day] |= {"level_mps": float(speed_mps), "level_se_mps": float(se_mps)}
         for day, row in days.items():
             if day < observed.open_day:
                 row["baseline_mps"] = baseline_mps(levels, day, [*earlier, *changes])
-    seen, judged = _seen(observed, trends.assignment), range(judge_from, observed.open_day)
     trends.alerts += find_silences(seen, observed.occupancy, judged, past.alerts)
     return trends
 
@@ -113,14 +116,27 @@ def _add_rows(
     return days
 
 
-def _doubts(offsets: Offsets, levels: Levels, occupancy: Occupancy) -> Doubts:
+def _doubts(offsets: Offsets, levels: Levels, occupancy: Occupancy, unsure_days: set[int]) -> Doubts:
     bridges = [
         offset.first_day
         for (_, measure), offset in offsets.items()
         if measure == "speed_mps" and offset.linked_by != "overlap"
     ]
     is_shared = np.array([len(span.present) > 1 for span in occupancy.spans])
-    return Doubts(bridges, levels.day[is_shared[occupancy.numbers(levels.day)]].tolist())
+    return Doubts(bridges, levels.day[is_shared[occupancy.numbers(levels.day)]].tolist(), unsure_days)
+
+
+def _unsure_days(seen: Seen, occupancy: Occupancy) -> set[int]:
+    """The first days without one resident's walks. If the speed changes then too, only the days that follow
+    can show who has left and who has slowed."""
+    return {
+        day
+        for day in seen.walks
+        for resident in occupancy.on(day).counted
+        if not seen.own[resident][day]
+        and len(occupancy.on(day).present) > 1
+        and any(seen.own[resident][before] for before in range(day - UNSURE_DAYS, day))
+    }
 
 
 def _seen(observed: Observed, assignment: Assignment) -> Seen:

@@ -1,6 +1,6 @@
 """Finds abrupt and gradual changes in a resident's days. The hub and `homegait trend` both run this."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -49,6 +49,7 @@ class Doubts:
 
     bridges: Sequence[int] = ()  # a sensor took over, with an offset that is a guess
     shared_days: Sequence[int] = ()  # the walks were told apart from someone else's
+    unsure_days: Container[int] = ()  # the walks may be someone else's, so that an alert waits
 
 
 NO_DOUBTS = Doubts()
@@ -93,6 +94,8 @@ def _first_alert(levels: Levels, first: int, alerts: Sequence[Alert], doubts: Do
     for number in range(first, len(day)):
         if day[number] - day[max(number - FEWEST_CHANGED_DAYS + 1, 0)] > LONG_GAP_DAYS:
             continue  # until there are enough days since the gap
+        if day[number] in doubts.unsure_days:
+            continue
         for sign, odds in directions:
             if odds[number - first].sum() >= 1:
                 alert = _describe(levels[: number + 1], evidence, odds[number - first], sign, alerts)

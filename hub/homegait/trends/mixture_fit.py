@@ -78,7 +78,7 @@ def _search(model: Model, components: int, features: int) -> tuple[Parameters, P
         return max(fits, key=lambda fit: fit[1].log_density)
 
     best = best_of(_climb(model, _split(model, components, feature)) for feature in range(features))
-    for other_starts in (_steadied, _crossings):
+    for other_starts in (_crossings, _steadied):
         best = best_of([best, *(_climb(model, start) for start in other_starts(best[0].means))])
     return best
 

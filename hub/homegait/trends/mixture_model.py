@@ -23,6 +23,9 @@ from homegait.trends.walks import Bools, Floats, Ints
 
 # Scales of heavy-tailed priors, which let a stroke through: a week's change, and its swing in log rate.
 WEEKLY_CHANGE, WEEKLY_SWING = np.array([0.012, 0.012]), 0.1
+# Illness can halve someone's walks, but little doubles them. Or a stroke could pass for an absence, with the
+# partner walking for two.
+RISE_FREEDOM = 30
 # Residents walk about equally often, and vary about equally: priors on the logarithms of both.
 SHARE_SD, UNLIKE_SD = 0.35, 0.1
 SLOPE_SD = 1.0
@@ -127,7 +130,7 @@ class Model:
 
 def _prior(at: Parameters) -> tuple[float, Parameters]:
     of_changes, by_change = _student(np.diff(at.means, axis=2), WEEKLY_CHANGE[:, None, None])
-    of_swings, by_swing = _student(at.swings, WEEKLY_SWING)
+    of_swings, by_swing = _student(at.swings, WEEKLY_SWING, np.where(at.swings > 0, RISE_FREEDOM, 2))
     normal = (
         (at.log_rates - at.log_rates.mean(), SHARE_SD),
         (at.log_sds, 0.5),
@@ -149,7 +152,7 @@ def _sums(values: Floats, counts: Ints) -> Floats:
     return np.add.reduceat(values, np.cumsum(counts) - counts, axis=-1)
 
 
-def _student(values: Floats, scale: Any, freedom: int = 2) -> tuple[Floats, Floats]:
+def _student(values: Floats, scale: Any, freedom: Any = 2) -> tuple[Floats, Floats]:
     """The log density of Student's t, and its derivative."""
     width = freedom * scale**2
     return -(freedom + 1) / 2 * np.log1p(values**2 / width), -(freedom + 1) * values / (width + values**2)
