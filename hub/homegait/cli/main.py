@@ -1,5 +1,6 @@
 """The `homegait` command. A subcommand's module is imported only when it runs, which keeps --help quick."""
 
+import os
 from importlib import import_module
 from typing import Any
 
@@ -7,6 +8,9 @@ import click
 
 from homegait import __version__
 from homegait_edge.errors import UserError
+
+# Before NumPy loads. Our matrices are so small that more threads only spin, and halve a mixture's speed.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 # Each name is a module of this package that defines `command`.
 SECTIONS = {
