@@ -14,6 +14,7 @@ from homegait.link import Link, subscription
 from homegait.trends import service as trends
 from homegait.workers.service import Workers
 from homegait_edge.broker import Broker
+from homegait_edge.tasks import cancel_all
 
 
 def connection_name(broker: Broker) -> str:
@@ -63,9 +64,9 @@ async def in_background(tasks: dict[str, Coroutine[Any, Any, None]]) -> AsyncIte
     try:
         async with asyncio.TaskGroup() as group:
             running = [group.create_task(task, name=name) for name, task in tasks.items()]
-            yield
-            while running := [task for task in running if task.cancel()]:
-                # Again and again, because Python 3.11's wait_for, which libraries use, may swallow it.
-                await asyncio.wait(running, timeout=0.2)
+            try:
+                yield
+            finally:
+                await cancel_all(running)  # the group would cancel them only once
     except ExceptionGroup as errors:
         raise errors.exceptions[0] from errors.exceptions[0].__cause__

@@ -12,6 +12,7 @@ from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine
 from homegait.store.database import cause
 from homegait.trends.alerts import Publish, publish_next
 from homegait.trends.refresh import refresh_locked
+from homegait_edge.tasks import first_to_end
 
 log = logging.getLogger(__name__)
 
@@ -65,9 +66,7 @@ async def refresh_stale(engine: AsyncEngine, homes: Sequence[str]) -> None:
 
 async def run(engine: AsyncEngine, publish: Publish) -> None:
     """Runs until it is cancelled, whatever becomes of the database and the broker."""
-    async with asyncio.TaskGroup() as tasks:
-        tasks.create_task(_keep_refreshing(engine), name="trends")
-        tasks.create_task(_keep_publishing(engine, publish), name="alerts")
+    await first_to_end(_keep_refreshing(engine), _keep_publishing(engine, publish))
 
 
 async def _keep_refreshing(engine: AsyncEngine) -> None:
