@@ -48,7 +48,8 @@ async def follow_couple(engine):
     home, days = sample.COUPLE_HOME, sample.COUPLE_DAYS
     await households.settle(engine, ("r002", "r003"), home=home)
     await households.assess(engine, r002=1.15, r003=0.85)
-    faster = households.lived(days, 1.0, seed=1)
+    # With an absence that nobody entered, which the stored mixtures then hold.
+    faster = households.lived(10, 1.0, seed=1) + households.lived(days - 13, 1.0, seed=2, first=13)
     await households.add_walks(engine, faster + households.lived(days, 0.7, "abrupt", 24, -0.15), home)
     await households.watch(engine, households.at(0), households.at(days), home)
     await households.refresh(engine, days, home)
