@@ -10,8 +10,8 @@ from sqlalchemy import text
 from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine
 
 from homegait.site.file import Resident, Sensor, Site, overlapping_stays
-from homegait.store.database import execute_columns
 from homegait.store.queue import Source, enqueue_source, lock_source
+from homegait.store.rows import Rows
 from homegait_edge.errors import UserError
 
 Stays = dict[tuple[str, str], list[Resident]]  # by home and resident
@@ -30,12 +30,13 @@ _SENSORS = text("""
     SELECT home, sensor, kind, source, method, moved_on, CAST(settings AS text) AS settings FROM sensors
     WHERE home = ANY (:homes)
 """)
-_HEARD = text("""
-    SELECT home, source FROM unnest(CAST(:home AS text[]), CAST(:source AS text[])) AS new (home, source)
-    WHERE EXISTS (SELECT FROM streams WHERE home = new.home AND source = new.source)
-        OR EXISTS (SELECT FROM pending WHERE home = new.home AND source = new.source)
-    ORDER BY home, source
-""")
+_HEARD = Rows(
+    """SELECT home, source FROM {rows}
+       WHERE EXISTS (SELECT FROM streams WHERE home = given.home AND source = given.source)
+           OR EXISTS (SELECT FROM pending WHERE home = given.home AND source = given.source)
+       ORDER BY home, source""",
+    "home text, source text",
+)
 
 
 async def apply_site(engine: AsyncEngine, site: Site) -> list[str]:
@@ -186,7 +187,7 @@ async def _prepare_change(connection: AsyncConnection, home: str, old: Sensor, n
 
 async def _enqueue_heard(connection: AsyncConnection, sources: set[Source]) -> set[Source]:
     """Only sources that have sent frames: a lock for each of 20,000 would overflow PostgreSQL's table."""
-    rows = await execute_columns(connection, _HEARD, "home source", list(sources))
+    rows = await _HEARD.fetch(connection, list(sources))
     heard = [(row.home, row.source) for row in rows]
     for home, source in heard:
         await enqueue_source(connection, home, source)

@@ -2,15 +2,14 @@
 
 import re
 import socket
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from typing import Any
 
 import asyncpg
-from sqlalchemy import CursorResult, TextClause
 from sqlalchemy.exc import DBAPIError, PendingRollbackError
 from sqlalchemy.exc import TimeoutError as PoolTimeoutError
-from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine, create_async_engine
+from sqlalchemy.ext.asyncio import AsyncEngine, create_async_engine
 
 from homegait.store.migrate import migrate
 from homegait_edge.errors import UserError
@@ -91,19 +90,6 @@ def dropping(database: str) -> tuple[str, str]:
     """Statements for any login. WITH (FORCE) fails for all but a superuser while autovacuum is at work."""
     own = f"pg_stat_activity WHERE datname = '{database}' AND usename = current_user"
     return f"SELECT pg_terminate_backend(pid) FROM {own}", f"DROP DATABASE {database}"
-
-
-async def execute_columns(
-    connection: AsyncConnection,
-    statement: TextClause,
-    names: str,
-    rows: Sequence[Sequence[Any]],
-    **scalars: Any,
-) -> CursorResult[Any]:
-    """Send many rows as one array a column, for a statement that unnests them."""
-    keys = names.split()
-    columns = zip(*rows, strict=True) if rows else [()] * len(keys)
-    return await connection.execute(statement, dict(zip(keys, columns, strict=True)) | scalars)
 
 
 def as_storable(message: str) -> str:

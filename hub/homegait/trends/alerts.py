@@ -8,6 +8,7 @@ from sqlalchemy import text
 from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine
 
 from homegait.trends.detector import Alert
+from homegait.trends.silence import Raised
 from homegait.trends.walks import as_date
 from homegait_edge import wire
 from homegait_edge.errors import UserError
@@ -60,7 +61,7 @@ async def stored_alerts(connection: AsyncConnection, home: str) -> list[Stored]:
 
 
 async def replace_alerts(
-    connection: AsyncConnection, home: str, old: Sequence[Stored], new: Sequence[tuple[str | None, Alert]]
+    connection: AsyncConnection, home: str, old: Sequence[Stored], new: Sequence[Raised]
 ) -> None:
     """An alert that is found again keeps its row, and so its acknowledgement; the others are withdrawn."""
     unmatched = list(old)
